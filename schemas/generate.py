@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
+from wfqos.formats.workflow_json import workflow_schema
 from wfqos.problem.file import ProblemFile
-from wfqos.readers.workflow_json import workflow_schema
 from wfqos.workflow.profile import Profile
 
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 import wfqos as wq
-from wfqos.analysis.simulation import simulate
+from wfqos.simulation import simulate
 from wfqos.workflow.activities import Delay, Exit, Task, Throw
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
 from wfqos.workflow.workflow import Workflow

@@ -1,30 +1,8 @@
-import ast
 import subprocess
 import sys
 
 import wfqos as wq
 from tests.conftest import ROOT
-
-STAGES = ["workflow", "readers", "aggregation", "problem", "solvers", "analysis", "report", "cli"]
-
-
-def stage(module):
-    parts = module.split(".")
-    return STAGES.index(parts[1]) if parts[1:] and parts[1] in STAGES else -1
-
-
-def test_imports_follow_the_pipeline():
-    backward = []
-    for path in (ROOT / "wfqos").rglob("*.py"):
-        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-        if module in ("wfqos.__init__", "wfqos.__main__"):
-            continue
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            imported = node.module or "" if isinstance(node, ast.ImportFrom) else ""
-            if imported.startswith("wfqos.") and stage(imported) > stage(module):
-                backward.append(f"{module} imports {imported}")
-    # A notebook looks for its hooks on the object that it shows.
-    assert [line for line in backward if not line.endswith("wfqos.report.notebook")] == []
 
 
 def test_workflows_and_results_show_in_a_notebook():

@@ -11,7 +11,7 @@ from wfqos.analysis.pareto.filtering import unbeaten
 
 
 def brute_front(problem, names):
-    model = problem._model
+    model = problem.model
     bindings = np.array(list(product(*map(range, model.sizes))))
     values = model.evaluator(0)(bindings)
     signs = [1 if model.measures[name].attribute.higher_is_better else -1 for name in names]
@@ -135,7 +135,7 @@ def test_a_front_without_time_is_not_called_exact(bend):
 
 def test_a_percentile_leaves_the_problem_as_it_was(bend):
     assert wq.pareto_front(bend, ["cost", "p95(time)"]).attributes == ("cost", "p95(time)")
-    assert "p95(time)" not in bend._draft.measures
+    assert "p95(time)" not in bend.model.measures
 
 
 @pytest.mark.parametrize("names", [["cost"], ["cost", "Cost"], ["cost", "tmie"]])

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import wfqos as wq
-from tests.analysis.test_review import flattered
 from tests.random_problems import random_binding
 from tests.random_rules import provable_problem
+from tests.solvers.test_review import flattered
 from wfqos.problem.evaluation import service_numbers
 
 
@@ -15,7 +15,7 @@ from wfqos.problem.evaluation import service_numbers
 def test_a_plan_is_the_best_within_its_changes(seed):
     problem, chance = provable_problem(seed, 6), random.Random(seed)
     problem = problem.replace(constraints=problem.constraints[:1])
-    model, current, most = problem._model, random_binding(chance, problem), chance.randint(0, 3)
+    model, current, most = problem.model, random_binding(chance, problem), chance.randint(0, 3)
     bindings = np.array(list(product(*map(range, model.sizes))))
     values = model.evaluator(0)(bindings)
     is_near = (bindings != service_numbers(problem, current)).sum(axis=1) <= most

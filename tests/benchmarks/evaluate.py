@@ -6,11 +6,11 @@ from timeit import repeat
 import numpy as np
 
 import wfqos as wq
-from wfqos.aggregation.evaluator import Walker
-from wfqos.aggregation.tape import Tape
+from wfqos.expressions.evaluator import Walker
+from wfqos.expressions.tape import Tape
 
 problem = wq.load_problem(sys.argv[1]) if sys.argv[1:] else wq.generate_problem(25, 100)
-model = problem._model
+model = problem.model
 expressions = [measure.expression for measure in model.measures.values()]
 batch = np.random.default_rng(0).integers(model.sizes, size=(100, len(model.tasks)))
 

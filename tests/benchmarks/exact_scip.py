@@ -10,9 +10,9 @@ import numpy as np
 import pyscipopt
 from pyscipopt import exp, quicksum
 
-from wfqos.aggregation.expression import Constant, Leaf, Max, Product, Sum, nodes_of
-from wfqos.aggregation.walk import walk
 from wfqos.attributes import Kind
+from wfqos.expressions.nodes import Constant, Leaf, Max, Product, Sum, nodes_of
+from wfqos.expressions.walk import walk
 from wfqos.problem.dominance import undominated_services
 
 # Rows and the objective are about this large, so that SCIP's tolerances of 1e-6 do no harm.

@@ -11,9 +11,9 @@ from importlib import import_module
 from pathlib import Path
 
 import wfqos as wq
-from wfqos.aggregation.modes import Mode
-from wfqos.aggregation.reduction import Reduction
 from wfqos.attributes import Attribute, Kind
+from wfqos.modes import Mode
+from wfqos.reduction.reduction import Reduction
 
 NAMESPACE = "http://docs.oasis-open.org/wsbpel/2.0/process/executable"
 TIME = Attribute("time", Kind.DURATION, higher_is_better=False)

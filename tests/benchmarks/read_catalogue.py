@@ -16,7 +16,7 @@ HEADER = ["task", "service", "response_time", "cost", "availability", "throughpu
 READ = """
 import sys
 from wfqos.errors import InputError
-from wfqos.readers.catalogue import read_catalogue
+from wfqos.formats.catalogue import read_catalogue
 try:
     print(f"{len(read_catalogue(sys.argv[1], {}).services):,} services")
 except InputError as error:

@@ -8,12 +8,12 @@ import sys
 import time
 
 import wfqos as wq
-from wfqos.analysis.review import true_mean_notes
+from wfqos.solvers.review import true_mean_notes
 from wfqos.solvers.run import run, stop_rule
 
 
 def any_answer(problem):
-    return run(problem._model, "local", stop_rule(evaluations=1))
+    return run(problem.model, "local", stop_rule(evaluations=1))
 
 
 def seconds(work, *arguments, **options):

@@ -9,7 +9,7 @@ from wfqos.solvers.search import StopRule
 def test_pruning_keeps_a_best_binding():
     dropped = 0
     for seed in range(150):
-        model = random_problem(seed, 4, EVERYTHING)._model
+        model = random_problem(seed, 4, EVERYTHING).model
         pruned = model.narrowed(undominated_services(model))
         dropped += (model.sizes - pruned.sizes).sum()
         whole, part = (run(each, "exhaustive", StopRule()) for each in (model, pruned))

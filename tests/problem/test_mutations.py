@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import wfqos as wq
-from tests.readers.test_workflow_json import every_construct
+from tests.formats.test_workflow_json import every_construct
 
 ROUNDS = 200
 PIECES = [

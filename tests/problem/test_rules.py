@@ -50,7 +50,7 @@ def test_a_rule_allows_what_it_says(rule):
     problem = problem_with(rule)
     for chosen in product((A, B, C), repeat=3):
         numbers = service_numbers(problem, dict(zip(TASKS, chosen, strict=True)))
-        broken = [violation.constraint for violation in assess(problem._model, numbers).violations]
+        broken = [violation.constraint for violation in assess(problem.model, numbers).violations]
         assert broken == ([] if RULES[rule](*chosen) else [rule])
 
 

@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wfqos.attributes import Kind
-from wfqos.report.text import Table, figure, figure_beside, number, percent, print_table
+from wfqos.figures import figure, figure_beside, number, percent
+from wfqos.report.text import Table, print_table
 
 
 @pytest.mark.parametrize(

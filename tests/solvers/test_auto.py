@@ -26,7 +26,7 @@ def test_climbs_on_a_formula_that_exact_refuses():
     with pytest.raises(wq.InputError, match="pop"):
         wq.solve(problem, "exact")
     result = wq.solve(problem)
-    sign = problem._model.objective.sign
+    sign = problem.model.objective.sign
     assert result.status == "feasible"
     assert sign * result.objective >= sign * wq.solve(problem, "random").objective
 

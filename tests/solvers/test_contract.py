@@ -59,7 +59,7 @@ def test_any_problem_gets_a_true_answer(solver, solved):
         assert result.qos == wq.evaluate(problem, result.binding)
         assert result.status != "infeasible" or not truth.feasible
         if result.feasible:
-            lead = problem._model.objective.sign * (result.objective - truth.objective)
+            lead = problem.model.objective.sign * (result.objective - truth.objective)
             assert truth.feasible
             assert not lead > 1e-9 * abs(truth.objective)
         if result.status == "optimal":
@@ -158,7 +158,7 @@ def test_the_start_is_built_on(solver, problem, judged):
 def test_the_papers_objectives_are_accepted(solver, objective, problem, judged):
     problem = problem.replace(objective=objective)
     result = wq.solve(problem, solver, evaluations=200)
-    assert result.objective == pytest.approx(-problem._model.objective.sign * min(judged)[1])
+    assert result.objective == pytest.approx(-problem.model.objective.sign * min(judged)[1])
 
 
 def answers(seed):

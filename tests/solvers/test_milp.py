@@ -44,7 +44,7 @@ def check_milp(problem, solver):
     assert result.status == truth.status
     if truth.feasible:
         assert result.objective == pytest.approx(
-            truth.objective, rel=1e-6, abs=1e-14 * abs(problem._model.objective.constant)
+            truth.objective, rel=1e-6, abs=1e-14 * abs(problem.model.objective.constant)
         )
 
 
@@ -125,7 +125,7 @@ def test_ctrl_c_gives_the_best_so_far(capfd):
 
 
 def test_a_formula_is_refused_by_name():
-    model = wq.generate_problem(3, 3)._model
+    model = wq.generate_problem(3, 3).model
     objective = replace(model.objective, name="odd", formula=lambda values: values["cost"])
     with pytest.raises(wq.InputError, match="'odd'"):
         run(replace(model, objective=objective), "milp", StopRule())

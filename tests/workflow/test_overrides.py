@@ -2,8 +2,8 @@ import pytest
 from pytest import approx
 
 import wfqos as wq
-from tests.aggregation.figures import calls, figure
-from wfqos.readers.profile import with_profile
+from tests.reduction.figures import calls, figure
+from wfqos.formats.profile import with_profile
 
 WORKFLOW = wq.sequence(
     wq.switch((0.5, wq.sequence("pack", "ship")), (0.5, "reorder"), name="stock"),

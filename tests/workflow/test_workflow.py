@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import wfqos as wq
-from tests.aggregation.figures import calls
+from tests.reduction.figures import calls
 
 
 def test_the_graph_has_every_node_with_its_place():

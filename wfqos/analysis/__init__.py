@@ -1,1 +1,1 @@
-"""What goes beyond one answer: simulation, trade-offs, reasons and comparisons."""
+"""What goes beyond one answer: validation, fronts, explanations and replanning."""

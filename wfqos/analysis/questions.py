@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Bindings
+from wfqos.arrays import Bindings
 from wfqos.problem.model import Model, Objective
 from wfqos.solvers.auto import auto
 from wfqos.solvers.result import Result, Status

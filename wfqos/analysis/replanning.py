@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from wfqos.aggregation.builder import Builder
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.aggregation.expression import Leaf
 from wfqos.analysis.questions import Budget, aiming_at, numbers_of
-from wfqos.analysis.review import confirm, true_mean_notes
+from wfqos.arrays import Bindings
 from wfqos.attributes import Attribute, Kind
 from wfqos.errors import InputError, near_match, quoted, suggest, warn
+from wfqos.expressions.builder import Builder
+from wfqos.expressions.nodes import Leaf
 from wfqos.json_values import plain
 from wfqos.problem.evaluation import Violation, assess
 from wfqos.problem.matching import tasks_meant
@@ -24,6 +23,7 @@ from wfqos.problem.model import Limit, Measure, Model
 from wfqos.problem.problem import Problem
 from wfqos.solvers.local import locally_best
 from wfqos.solvers.result import FrozenDict, Result, Status
+from wfqos.solvers.review import confirm, true_mean_notes
 
 # No attribute can have this name, as the names in a catalogue have no outer spaces.
 _CHANGES = " changes"
@@ -75,7 +75,7 @@ def replan(
     if max_changes is not None and not (isinstance(max_changes, Integral) and max_changes >= 0):
         cure = "Give a whole number of 0 or more."
         raise InputError(f"max_changes cannot be {max_changes!r}", cure=cure)
-    budget, model = Budget(time_limit), problem._model
+    budget, model = Budget(time_limit), problem.model
     before = _by_task(problem, current)
     numbers = _numbers(model, before)
     counting = _counting_changes(model, numbers, max_changes)
@@ -123,7 +123,7 @@ def _by_task(problem: Problem, current: Mapping[str, str]) -> dict[str, str]:
     """The current services. A task with one candidate may be left out."""
     if not isinstance(current, Mapping):
         raise InputError("the current binding is no mapping", cure="Give one like result.binding.")
-    model, meant = problem._model, tasks_meant(problem.workflow, current)
+    model, meant = problem.model, tasks_meant(problem.workflow, current)
     if strangers := [name for name in current if name not in meant]:
         cause = f"the workflow has no task {quoted(strangers)}"
         if not meant:

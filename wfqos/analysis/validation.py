@@ -11,23 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
-from wfqos.aggregation.modes import Mode
-from wfqos.analysis.simulation import chosen_services, simulate
-from wfqos.analysis.simulation.causes import named, spread_suspects, suspects
-from wfqos.analysis.simulation.measures import (
+from wfqos.arrays import Floats
+from wfqos.attributes import Kind
+from wfqos.errors import InputError
+from wfqos.formats.logs.measurements import Measured, read_measurements
+from wfqos.json_values import plain
+from wfqos.modes import Mode
+from wfqos.problem.evaluation import assess, service_numbers
+from wfqos.problem.problem import Problem
+from wfqos.simulation import chosen_services, simulate
+from wfqos.simulation.causes import named, spread_suspects, suspects
+from wfqos.simulation.measures import (
     affordable_runs,
     breaks,
     differs,
     statistic_of,
 )
-from wfqos.analysis.simulation.sample import Sample
-from wfqos.attributes import Kind
-from wfqos.errors import InputError
-from wfqos.json_values import plain
-from wfqos.problem.evaluation import assess, service_numbers
-from wfqos.problem.problem import Problem
-from wfqos.readers.logs.measurements import Measured, read_measurements
+from wfqos.simulation.sample import Sample
 from wfqos.units import read_figure
 from wfqos.workflow.completion import Assumption
 
@@ -138,10 +138,10 @@ def validate(
         raise InputError(f"runs cannot be {runs!r}", cure=f"Give 2 to {MAX_RUNS:,}.")
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"the seed cannot be {seed!r}", cure="Give a whole number of 0 or more.")
-    real = {} if measured is None else read_measurements(measured, problem._catalogue.attributes)
+    real = {} if measured is None else read_measurements(measured, problem.catalogue.attributes)
     if extra := _read_overhead(overhead):
         problem = _with_overhead(problem, extra)
-    model = problem._model
+    model = problem.model
     answer = assess(model, service_numbers(problem, binding))
     sample = simulate(problem, answer.binding, runs=runs, seed=seed)
     attributes = {
@@ -175,7 +175,7 @@ def _read_overhead(overhead: float | str) -> float:
 
 
 def _with_overhead(problem: Problem, extra: float) -> Problem:
-    catalogue = problem._catalogue
+    catalogue = problem.catalogue
     values, spreads = dict(catalogue.values), dict(catalogue.spreads)
     for name, attribute in catalogue.attributes.items():
         if attribute.kind is Kind.DURATION:
@@ -183,7 +183,7 @@ def _with_overhead(problem: Problem, extra: float) -> Problem:
             if name in spreads:
                 spreads[name] = {k: v if k == "sd" else v + extra for k, v in spreads[name].items()}
     slower = copy.copy(problem)
-    slower._catalogue = replace(catalogue, values=values, spreads=spreads)
+    slower.catalogue = replace(catalogue, values=values, spreads=spreads)
     return slower.replace()
 
 
@@ -223,7 +223,7 @@ def _difference(
         )
     if reasons or not differs(value, sample.mean(name), 1e-4):
         return "; and ".join(reasons) or None, right_mode
-    if problem._model.measures[name].is_sampled:
+    if problem.model.measures[name].is_sampled:
         return "the model's value is an estimate from a fixed sample of outcomes", None
     return "no construct explains it, so these runs may have missed rare outcomes", None
 
@@ -239,7 +239,7 @@ def _histogram(values: Floats) -> Histogram:
 def _checks(
     problem: Problem, binding: Mapping[str, str], whole: Sample, seed: int
 ) -> Iterator[ConstraintCheck]:
-    for limit in problem._model.limits:
+    for limit in problem.model.limits:
         if not (statistic := statistic_of(problem, limit.measure)):
             continue
         name, part, sample = statistic.attribute, statistic.activity, whole

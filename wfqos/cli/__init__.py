@@ -12,9 +12,9 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from wfqos import __version__
 from wfqos.cli.common import BAD_INPUT, print_json, say
 from wfqos.errors import InputError, InputWarning
+from wfqos.version import __version__
 
 _COMMANDS = "inspect init generate evaluate solve validate profile pareto replan compare solvers"
 

@@ -52,7 +52,7 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Run solvers on problems with many seeds under one budget. A stopped study resumes."""
-    from wfqos.analysis import comparison
+    from wfqos.benchmark import comparison
     from wfqos.report.comparison import FILES, print_comparison, write_comparison
     from wfqos.report.files import check_output
 

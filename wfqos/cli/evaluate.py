@@ -10,17 +10,18 @@ def evaluate(
     file: ProblemFile, binding: BindingFile = None, mode: ModeName = None, as_json: AsJson = False
 ) -> None:
     """Say what one choice of services delivers, and which constraints it breaks."""
+    from wfqos.figures import counted
+    from wfqos.formats.binding import read_binding
     from wfqos.json_values import plain
     from wfqos.problem.evaluation import assess, service_numbers
     from wfqos.problem.file import load_problem
-    from wfqos.readers.binding import read_binding
     from wfqos.report.answer import objective_line, print_binding
-    from wfqos.report.text import counted, print_line, print_list
+    from wfqos.report.text import print_line, print_list
 
     problem = load_problem(file, mode=mode)
     chosen = read_binding(binding) if binding else None
     place = Place(str(binding)) if binding else Place(detail="--binding")
-    answer = assess(problem._model, service_numbers(problem, chosen, place))
+    answer = assess(problem.model, service_numbers(problem, chosen, place))
     if as_json:
         print_json({"version": 1, **plain(answer), "assumptions": problem.assumptions})
     else:

@@ -33,11 +33,11 @@ def generate(
     as_json: AsJson = False,
 ) -> None:
     """Make up a problem: a workflow, its services, and limits that can be met."""
-    from wfqos.problem.generator import generate_for, generate_workflow
-    from wfqos.problem.starter import Files, generated_files, path_from
-    from wfqos.readers.bpel import write_bpel
-    from wfqos.readers.formats import read_workflow
-    from wfqos.readers.text import write_all_new
+    from wfqos.benchmark.generator import generate_for, generate_workflow
+    from wfqos.cli.starter import Files, generated_files, path_from
+    from wfqos.formats.bpel import write_bpel
+    from wfqos.formats.text import write_all_new
+    from wfqos.formats.workflows import read_workflow
 
     files: Files = {}
     if workflow is None:

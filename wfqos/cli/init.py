@@ -21,9 +21,9 @@ def init(
     as_json: AsJson = False,
 ) -> None:
     """Write a problem file, a profile and a catalogue to fill in for a workflow."""
-    from wfqos.problem.starter import path_from, starter_files
-    from wfqos.readers.formats import read_workflow
-    from wfqos.readers.text import write_all_new
+    from wfqos.cli.starter import path_from, starter_files
+    from wfqos.formats.text import write_all_new
+    from wfqos.formats.workflows import read_workflow
 
     read = read_workflow(workflow, process=process, probabilities=probabilities)
     source = {"workflow": path_from(out, workflow)}

@@ -31,16 +31,17 @@ def inspect(
 ) -> None:
     """Show a workflow's structure, calls per task, formulas and assumptions."""
     import wfqos as wq
-    from wfqos.aggregation.formula import formula
-    from wfqos.aggregation.reduction import Reduction
     from wfqos.attributes import KNOWN_ATTRIBUTES
+    from wfqos.expressions.formula import formula
+    from wfqos.figures import counted
+    from wfqos.formats.profile import with_profile
+    from wfqos.formats.text import write_new
     from wfqos.problem.file import is_problem_file
     from wfqos.problem.problem import read_mode
-    from wfqos.readers.profile import with_profile
-    from wfqos.readers.text import write_new
+    from wfqos.reduction.reduction import Reduction
     from wfqos.report.files import check_output
     from wfqos.report.outline import print_outline, task_calls
-    from wfqos.report.text import counted, print_line, print_list
+    from wfqos.report.text import print_line, print_list
 
     check_output(svg, force)
     if is_problem_file(file):
@@ -49,7 +50,7 @@ def inspect(
             raise InputError(cause, Place(str(file)), "Give them as keys of the problem file.")
         problem = wq.load_problem(file, mode=mode)
         problem = problem.replace(profile=profile) if profile else problem
-        workflow, reduction = problem.workflow, problem._draft.reduction(problem.mode)
+        workflow, reduction = problem.workflow, problem.reduction(problem.mode)
         formulas = {name: problem.formula(name) for name in problem.attributes}
         assumptions = problem.assumptions
     else:

@@ -25,8 +25,8 @@ def profile(
     """Count branch probabilities and loop passes in an event log."""
     import json
 
-    from wfqos.analysis.profiling import profile_log
-    from wfqos.readers.text import write_new
+    from wfqos.formats.text import write_new
+    from wfqos.mining.profiling import profile_log
     from wfqos.report.files import check_output
     from wfqos.report.profiling import print_profile, profile_yaml, services_csv
 

@@ -24,7 +24,7 @@ def replan(
 ) -> None:
     """Adapt the services in use to new figures, with few changes."""
     import wfqos as wq
-    from wfqos.readers.binding import read_binding
+    from wfqos.formats.binding import read_binding
     from wfqos.report.replanning import print_plan
 
     problem = wq.load_problem(file, mode=mode)

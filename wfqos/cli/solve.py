@@ -58,9 +58,9 @@ def solve(
 ) -> None:
     """Find the best service for each task."""
     import wfqos as wq
+    from wfqos.formats.binding import read_binding
+    from wfqos.formats.text import write_new
     from wfqos.problem.evaluation import service_numbers
-    from wfqos.readers.binding import read_binding
-    from wfqos.readers.text import write_new
     from wfqos.report.files import check_output
     from wfqos.report.reasons import answer_sections
     from wfqos.report.terminal import live_progress, print_result, print_sections

@@ -28,9 +28,9 @@ def validate(
 ) -> None:
     """Simulate one choice of services, and say how far the model's figures can be trusted."""
     from wfqos.analysis import validation
+    from wfqos.formats.binding import read_binding
     from wfqos.problem.evaluation import service_numbers
     from wfqos.problem.file import load_problem
-    from wfqos.readers.binding import read_binding
     from wfqos.report.validation import print_validation
 
     problem = load_problem(file, mode=mode)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats, leaves_of
-from wfqos.problem.model import Indices, Model
+from wfqos.arrays import Floats, Indices
+from wfqos.expressions.nodes import leaves_of
+from wfqos.problem.model import Model
 
 
 def wanted_directions(model: Model) -> dict[str, set[int]]:

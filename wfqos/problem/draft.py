@@ -6,17 +6,18 @@ import re
 
 import numpy as np
 
-from wfqos.aggregation.expression import Expression, Floats, Leaf, leaves_of, nodes_of
-from wfqos.aggregation.modes import Mode
-from wfqos.aggregation.reduction import Reduction
-from wfqos.aggregation.walk import walk
+from wfqos.arrays import Floats
 from wfqos.attributes import KNOWN_ATTRIBUTES, RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.errors import InputError, Place, suggest
+from wfqos.expressions.nodes import Expression, Leaf, leaves_of, nodes_of
+from wfqos.expressions.walk import walk
+from wfqos.formats.catalogue.catalogue import Catalogue
+from wfqos.modes import Mode
 from wfqos.problem.leaves import leaf_table
 from wfqos.problem.matching import rows_of_tasks
 from wfqos.problem.model import Limit, Measure, Model, Objective, PairRule, Restriction
 from wfqos.problem.spread import has_spread
-from wfqos.readers.catalogue.catalogue import Catalogue
+from wfqos.reduction.reduction import Reduction
 from wfqos.workflow.activities import Activity
 from wfqos.workflow.completion import Assumption
 from wfqos.workflow.workflow import Workflow
@@ -81,6 +82,8 @@ class Draft:
             attribute,
             is_sampled=expression in reduction.sampled,
             stand_in=self._stand_in(attribute, part) if reduction.mode is Mode.EXPECTED else None,
+            level=float(percentile[1]) / 100 if percentile else None,
+            part=part,
         )
         return name
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Bindings
+from wfqos.arrays import Bindings
 from wfqos.errors import NOWHERE, InputError, Place, quoted, suggest
 from wfqos.problem.matching import tasks_meant
 from wfqos.problem.model import Model
@@ -38,14 +38,14 @@ class Assessment:
 
 def evaluate(problem: Problem, binding: Mapping[str, str] | None = None) -> dict[str, float]:
     """The workflow's value of each attribute. A task with one service may be left out."""
-    return assess(problem._model, service_numbers(problem, binding)).qos
+    return assess(problem.model, service_numbers(problem, binding)).qos
 
 
 def service_numbers(
     problem: Problem, binding: Mapping[str, str] | None, place: Place = NOWHERE
 ) -> Bindings:
     """A binding by names as one row of the model's service numbers."""
-    model, aliases = problem._model, tasks_meant(problem.workflow, binding or {})
+    model, aliases = problem.model, tasks_meant(problem.workflow, binding or {})
     chosen: dict[str, str] = {}
     for name, service in (binding or {}).items():
         if name not in aliases:

@@ -8,23 +8,23 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SkipValidation, model_validator
 
-from wfqos.aggregation.modes import Mode
 from wfqos.attributes import Kind
 from wfqos.errors import InputError, Place
-from wfqos.limits import MAX_WORKFLOW_BYTES
-from wfqos.problem.problem import Problem
-from wfqos.readers.catalogue import CatalogueFile, read_qws
-from wfqos.readers.catalogue.sources import records_table
-from wfqos.readers.documents import (
+from wfqos.formats.catalogue import CatalogueFile, read_qws
+from wfqos.formats.catalogue.sources import records_table
+from wfqos.formats.documents import (
     Document,
     check_version,
     parse_document,
     validate,
     within,
 )
-from wfqos.readers.formats import describes_problem, is_xml, read_workflow
-from wfqos.readers.profile import with_profile
-from wfqos.readers.text import FilePath, missing_file_cure, read_bytes
+from wfqos.formats.profile import with_profile
+from wfqos.formats.text import FilePath, missing_file_cure, read_bytes
+from wfqos.formats.workflows import describes_problem, is_xml, read_workflow
+from wfqos.limits import MAX_WORKFLOW_BYTES
+from wfqos.modes import Mode
+from wfqos.problem.problem import Problem
 from wfqos.units import read_figure
 from wfqos.workflow.profile import Profile
 from wfqos.workflow.workflow import Workflow

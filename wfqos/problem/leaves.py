@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats, Leaf
+from wfqos.arrays import Floats, Indices
 from wfqos.attributes import RETRY_ATTRIBUTE, Kind
 from wfqos.errors import InputError, Place
-from wfqos.problem.model import Indices
+from wfqos.expressions.nodes import Leaf
+from wfqos.formats.catalogue.catalogue import Catalogue
 from wfqos.problem.spread import spread_quantiles
-from wfqos.readers.catalogue.catalogue import Catalogue
 from wfqos.workflow.activities import Retry
 
 # Scatters a band's position, so that a slow call and a failed one do not always coincide.

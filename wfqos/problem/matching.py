@@ -5,9 +5,9 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Collection, Iterable
 
+from wfqos.arrays import Indices
 from wfqos.errors import InputError, near_match, quoted, warn
-from wfqos.problem.model import Indices
-from wfqos.readers.catalogue.catalogue import Catalogue
+from wfqos.formats.catalogue.catalogue import Catalogue
 from wfqos.workflow.workflow import Workflow
 
 

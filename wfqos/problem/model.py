@@ -10,13 +10,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from wfqos.aggregation.evaluator import Bindings, make_evaluator
-from wfqos.aggregation.expression import Expression, Floats, Tables, leaves_of
+from wfqos.arrays import Bindings, Floats, Indices, Mask
 from wfqos.attributes import Attribute
 from wfqos.errors import InputError
-
-Mask = NDArray[np.bool_]
-Indices = NDArray[np.intp]
+from wfqos.expressions.evaluator import make_evaluator
+from wfqos.expressions.nodes import Expression, Tables, leaves_of
+from wfqos.workflow.activities import Activity
 
 # For each measure, its value in each binding of a batch.
 Values = Mapping[str, Floats]
@@ -29,7 +28,8 @@ _TOLERANCE = 1e-12
 class Measure:
     """A figure of the whole binding. One that `is_sampled` is an estimate, and proves nothing.
 
-    A true mean or a percentile has a `stand_in`: the simpler figure of mode `average`.
+    A true mean or a percentile has a `stand_in`: the simpler figure of mode `average`. A
+    percentile has a `level` between 0 and 1. With a `part`, it is of one execution of that part.
     """
 
     expression: Expression
@@ -37,6 +37,8 @@ class Measure:
     is_sampled: bool = False
     is_reported: bool = True
     stand_in: Measure | None = None
+    level: float | None = None
+    part: Activity | None = None
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from wfqos.aggregation.builder import Builder
-from wfqos.aggregation.expression import Floats, Leaf
+from wfqos.arrays import Floats
 from wfqos.attributes import Attribute, Kind
 from wfqos.errors import InputError, Place, suggest
+from wfqos.expressions.builder import Builder
+from wfqos.expressions.nodes import Leaf
 from wfqos.problem.draft import Draft
 from wfqos.problem.model import Measure, Objective, Values
 from wfqos.problem.objectives import signed_weights

@@ -7,17 +7,21 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import Any
 
-from wfqos.aggregation.formula import formula
-from wfqos.aggregation.modes import Mode
+from wfqos.arrays import Indices
 from wfqos.attributes import KNOWN_ATTRIBUTES, Attribute, Kind
-from wfqos.errors import InputError, Place, suggest
+from wfqos.errors import NOWHERE, InputError, Place, suggest
+from wfqos.expressions.formula import formula
+from wfqos.expressions.nodes import Expression
+from wfqos.formats.catalogue import read_catalogue
+from wfqos.formats.profile import with_profile
+from wfqos.formats.workflows import read_workflow
+from wfqos.modes import Mode
 from wfqos.problem import objectives
+from wfqos.problem.compiled import Evaluator
 from wfqos.problem.constraints import add_constraint
 from wfqos.problem.draft import Draft
 from wfqos.problem.model import Objective
-from wfqos.readers.catalogue import read_catalogue
-from wfqos.readers.formats import read_workflow
-from wfqos.readers.profile import with_profile
+from wfqos.reduction.reduction import Reduction
 from wfqos.workflow.overrides import Locate, key_path
 from wfqos.workflow.workflow import Workflow
 
@@ -27,11 +31,31 @@ _GOALS = ("weights", "minimize", "maximize", "objective")
 class Problem:
     """A workflow, the candidates for its tasks, what to optimise and the limits to keep.
 
-    `services` is the path of a catalogue, a list of dicts or a data frame. `attributes` declares
-    further columns, as in `{"tokens": {"kind": "additive", "better": "lower"}}`. `profile` is a
-    mapping or a path. Give at most one of `weights`, `minimize` and `maximize`; with none, the
-    known attributes get equal weights. `objective` names a paper's formula, which uses `weights`.
-    Raises `InputError` if anything does not fit.
+    Args:
+        workflow: A `Workflow`, a networkx graph or the path of a workflow file.
+        services: The path of a catalogue, a list of dicts or a data frame.
+        attributes: Further columns, as in `{"tokens": {"kind": "additive", "better": "lower"}}`.
+        profile: Probabilities, loop counts and delays, as a mapping or a path.
+        mode: `average`, `expected`, `worst` or `hot-path`.
+        weights: How much each attribute matters. With no goal at all, the known attributes get
+            equal weights.
+        minimize: The one figure to make least, in the place of `weights`.
+        maximize: The one figure to make greatest, in the place of `weights`.
+        objective: The name of a paper's formula, which uses `weights`.
+        constraints: Limits such as `"response_time <= 2 s"`, and rules about services.
+
+    Raises:
+        InputError: If a file cannot be read, or the arguments do not fit each other.
+
+    Example:
+        >>> services = [
+        ...     {"task": task, "service": name, "response_time": time, "cost": cost}
+        ...     for task in ("search", "pay")
+        ...     for name, time, cost in [("basic", 400, 1), ("premium", 150, 3)]
+        ... ]
+        >>> problem = wq.Problem(wq.sequence("search", "pay"), services, minimize="cost")
+        >>> problem.services("pay")
+        ('basic', 'premium')
     """
 
     def __init__(
@@ -52,36 +76,134 @@ class Problem:
         if not isinstance(workflow, Workflow):
             workflow = read_workflow(workflow)
         self.workflow: Workflow = workflow if profile is None else with_profile(workflow, profile)
-        self._catalogue = read_catalogue(services, declared_attributes(attributes or {}, _locate))
+        self.catalogue = read_catalogue(services, declared_attributes(attributes or {}, _locate))
         self._goal = dict(zip(_GOALS, (weights, minimize, maximize, objective), strict=True))
         self._compile(mode, constraints, _locate)
 
     @property
     def tasks(self) -> tuple[str, ...]:
         """The tasks that can run, and so need a service."""
-        return self._model.tasks
+        return self.model.tasks
 
     @property
     def attributes(self) -> tuple[str, ...]:
-        return tuple(self._catalogue.attributes)
+        return tuple(self.catalogue.attributes)
+
+    @property
+    def rows(self) -> Mapping[str, Indices]:
+        """For each task, the catalogue's row of each of its services."""
+        return self._draft.rows
+
+    def reduction(self, mode: Mode) -> Reduction:
+        """The workflow as it is reduced in a mode."""
+        return self._draft.reduction(mode)
+
+    def measuring(self, figures: Iterable[str], place: Place) -> tuple[Problem, list[str]]:
+        """A problem whose model has these figures too, such as `p95(cost)`, and their names."""
+        typed = list(figures)
+        if all(name in self.model.measures for name in typed):
+            return self, typed
+        wider = self.replace()
+        draft = wider._draft
+        names = [name if name in draft.measures else draft.measure(name, place) for name in typed]
+        wider.model, wider.assumptions = draft.model(wider.model.objective), draft.assumptions()
+        return wider, names
 
     def services(self, task: str) -> tuple[str, ...]:
-        """The names of a task's candidates."""
+        """The names of a task's candidates, in the order of their numbers.
+
+        Args:
+            task: One of `tasks`.
+
+        Returns:
+            The names.
+
+        Raises:
+            InputError: If no such task can run.
+
+        Example:
+            >>> problem = wq.generate_problem(3, 4)
+            >>> len(problem.services(problem.tasks[0]))
+            4
+        """
         if task not in self.tasks:
             raise InputError(f"'{task}' is not a task that runs", cure=suggest(task, self.tasks))
-        return tuple(self._model.services[self.tasks.index(task)])
+        return tuple(self.model.services[self.tasks.index(task)])
+
+    def expression(self, attribute: str) -> Expression:
+        """The tree by which the workflow's figure follows from those of its calls.
+
+        Args:
+            attribute: An attribute, or a percentile such as `"p95(response_time)"`.
+
+        Returns:
+            The root. `str` gives its formula, and `children` its parts.
+
+        Raises:
+            InputError: If the catalogue has no such attribute.
+
+        Example:
+            >>> services = [{"task": task, "service": "s", "time": 5} for task in "abc"]
+            >>> tree = wq.Problem(wq.sequence("a", wq.flow("b", "c")), services).expression("time")
+            >>> [str(part) for part in tree.children]
+            ['t[a]', 'max(t[b], t[c])']
+        """
+        problem, [name] = self.measuring([str(attribute)], NOWHERE)
+        return problem.model.measures[name].expression
 
     def formula(self, attribute: str) -> str:
-        """How the workflow's figure follows from those of its tasks."""
-        measures = self._model.measures
-        if attribute not in measures:
-            raise InputError(
-                f"'{attribute}' is not an attribute", cure=suggest(attribute, measures)
-            )
-        return formula(measures[attribute].expression)
+        """The `expression` as text.
+
+        Args:
+            attribute: An attribute, or a percentile such as `"p95(response_time)"`.
+
+        Returns:
+            One line, and a `where` line for each long part that has been given a name.
+
+        Raises:
+            InputError: If the catalogue has no such attribute.
+
+        Example:
+            >>> services = [{"task": task, "service": "s", "cost": 5} for task in "ab"]
+            >>> wq.Problem(wq.switch((0.3, "a"), (0.7, "b")), services).formula("cost")
+            '0.3*c[a] + 0.7*c[b]'
+        """
+        return formula(self.expression(attribute))
+
+    def compile(self) -> Evaluator:
+        """The evaluator that the solvers use, for a search of your own.
+
+        Returns:
+            A function from rows of service numbers, with a column for each of `tasks`, to each
+            figure's value in each row.
+
+        Raises:
+            InputError: When the evaluator is called with anything but such rows.
+
+        Example:
+            >>> services = [{"task": t, "service": c, "cost": c} for t in "ab" for c in (1, 5)]
+            >>> evaluate = wq.Problem(wq.sequence("a", "b"), services).compile()
+            >>> evaluate([[0, 0], [1, 0]])["cost"].tolist()
+            [2.0, 6.0]
+        """
+        return Evaluator(self.model)
 
     def replace(self, **changes: Any) -> Problem:
-        """A copy with other `services`, `profile`, `mode`, `constraints` or objective."""
+        """A copy with other `services`, `profile`, `mode`, `constraints` or objective.
+
+        Args:
+            **changes: Keywords of `Problem`.
+
+        Returns:
+            The copy. This problem stays as it is.
+
+        Raises:
+            InputError: If a keyword cannot be replaced, or its value does not fit.
+
+        Example:
+            >>> wq.generate_problem(3, 4).replace(minimize="cost", mode="expected")
+            <Problem: 3 tasks, minimize cost, mode expected>
+        """
         known = ("services", "profile", "mode", "constraints", *_GOALS)
         for key in changes.keys() - set(known):
             raise InputError(f"'{key}' cannot be replaced", cure=suggest(key, known))
@@ -89,7 +211,7 @@ class Problem:
         if "profile" in changes:
             other.workflow = with_profile(self.workflow, changes["profile"])
         if "services" in changes:
-            other._catalogue = read_catalogue(changes["services"], self._catalogue.attributes)
+            other.catalogue = read_catalogue(changes["services"], self.catalogue.attributes)
         if goal := {key: changes[key] for key in _GOALS if key in changes}:
             # Weights and a paper's formula go together, so a change of one keeps the other.
             kept = () if goal.keys() & {"minimize", "maximize"} else ("weights", "objective")
@@ -99,7 +221,7 @@ class Problem:
         return other
 
     def __repr__(self) -> str:
-        return f"<Problem: {len(self.tasks)} tasks, {self._model.objective.name}, mode {self.mode}>"
+        return f"<Problem: {len(self.tasks)} tasks, {self.model.objective.name}, mode {self.mode}>"
 
     def __copy__(self) -> Problem:
         other = object.__new__(type(self))
@@ -108,7 +230,7 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         # Expressions can be too deep for pickle, and are quick to make again.
-        return {key: value for key, value in vars(self).items() if key not in ("_model", "_draft")}
+        return {key: value for key, value in vars(self).items() if key not in ("model", "_draft")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -119,10 +241,10 @@ class Problem:
         self.constraints: tuple[str, ...] = (
             (constraints,) if isinstance(constraints, str) else tuple(constraints)
         )
-        self._draft = Draft(self.workflow, self._catalogue, self.mode)
+        self._draft = Draft(self.workflow, self.catalogue, self.mode)
         for index, text in enumerate(self.constraints):
             add_constraint(self._draft, text, locate("constraints", index))
-        self._model = self._draft.model(_objective(self._draft, self._goal, locate))
+        self.model = self._draft.model(_objective(self._draft, self._goal, locate))
         self.assumptions = self._draft.assumptions()
 
 

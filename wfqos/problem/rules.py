@@ -8,9 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from wfqos.arrays import Mask
 from wfqos.errors import InputError, Place, quoted, suggest, warn
 from wfqos.problem.draft import Draft
-from wfqos.problem.model import Mask, PairRule, Restriction
+from wfqos.problem.model import PairRule, Restriction
 from wfqos.problem.wording import (
     find_part,
     listed,

@@ -9,10 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Walker
-from wfqos.aggregation.expression import Floats, leaves_of
+from wfqos.arrays import Floats, Indices, Mask
+from wfqos.expressions.evaluator import Walker
+from wfqos.expressions.nodes import leaves_of
 from wfqos.problem.dominance import wanted_directions
-from wfqos.problem.model import Indices, Mask, Model
+from wfqos.problem.model import Model
 
 _MOST_CELLS = 1_000_000
 _MOST_ROUNDS = 4

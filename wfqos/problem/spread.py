@@ -14,10 +14,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
+from wfqos.arrays import Floats, Indices
 from wfqos.errors import warn
-from wfqos.problem.model import Indices
-from wfqos.readers.catalogue.catalogue import Catalogue
+from wfqos.formats.catalogue.catalogue import Catalogue
 
 _NORMAL = NormalDist()
 # Standard normal scores beyond this never come up.

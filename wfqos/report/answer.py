@@ -9,19 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from wfqos.attributes import Kind
+from wfqos.figures import counted, duration, figure, figure_beside, number, percent
 from wfqos.problem.evaluation import assess, service_numbers
 from wfqos.problem.model import Limit
 from wfqos.problem.problem import Problem
-from wfqos.report.text import (
-    Table,
-    counted,
-    duration,
-    figure,
-    figure_beside,
-    number,
-    percent,
-    print_table,
-)
+from wfqos.report.text import Table, print_table
 from wfqos.solvers.result import Result, Status
 
 _VERDICTS = {
@@ -44,7 +36,7 @@ class Standing:
 
 def kind_of(problem: Problem, measure: str) -> Kind:
     """A front may use a percentile, such as `p95(time)`, that the problem does not."""
-    measures = problem._model.measures
+    measures = problem.model.measures
     return measures[
         measure if measure in measures else measure.partition("(")[2][:-1]
     ].attribute.kind
@@ -61,13 +53,13 @@ def verdict(result: Result) -> str:
 
 def objective_figure(problem: Problem, value: float) -> str:
     """A value of the objective, or a difference of two, with its unit."""
-    direction, _, measure = problem._model.objective.name.partition(" ")
+    direction, _, measure = problem.model.objective.name.partition(" ")
     is_single = direction in ("minimize", "maximize")
     return figure(value, kind_of(problem, measure)) if is_single else number(value)
 
 
 def objective_line(problem: Problem, value: float) -> str:
-    objective = problem._model.objective
+    objective = problem.model.objective
     line = f"Objective: {objective.name} = {objective_figure(problem, value)}"
     if objective.name.startswith(("minimize ", "maximize ")):
         return line
@@ -83,7 +75,7 @@ def search_line(result: Result) -> str:
 
 
 def services_table(problem: Problem, binding: Mapping[str, str]) -> Table:
-    model = problem._model
+    model = problem.model
     numbers = service_numbers(problem, binding).tolist()
     kinds = {name: kind_of(problem, name) for name in problem.attributes}
     rows = [
@@ -102,7 +94,7 @@ def totals_table(problem: Problem, qos: Mapping[str, float]) -> Table:
 
 
 def standings(problem: Problem, binding: Mapping[str, str]) -> list[Standing]:
-    model, numbers = problem._model, service_numbers(problem, binding)
+    model, numbers = problem.model, service_numbers(problem, binding)
     values = model.evaluator(1)(numbers[np.newaxis])
     found = [_standing(problem, limit, float(values[limit.measure][0])) for limit in model.limits]
     broken = {violation.constraint for violation in assess(model, numbers).violations}

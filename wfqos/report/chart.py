@@ -8,10 +8,10 @@ from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
+from wfqos.figures import percent
 from wfqos.printable import printable
 from wfqos.report.files import BLUE, GREY, ORANGE, RED
 from wfqos.report.outline import fault_name, is_idle, occasion, passes, title
-from wfqos.report.text import percent
 from wfqos.workflow.activities import (
     Activity,
     Exit,

@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
-from wfqos.analysis.comparison import Comparison
-from wfqos.analysis.comparison.jobs import Run
-from wfqos.analysis.comparison.significance import Significance
-from wfqos.analysis.comparison.summary import Reference, Summary, arrival
+from wfqos.arrays import Floats
+from wfqos.benchmark.comparison import Comparison
+from wfqos.benchmark.comparison.jobs import Run
+from wfqos.benchmark.comparison.significance import Significance
+from wfqos.benchmark.comparison.summary import Reference, Summary, arrival
+from wfqos.figures import counted, number, percent
 from wfqos.printable import printable
 from wfqos.report.files import GREY, new_figure, save_figure, write_csv
-from wfqos.report.text import Table, counted, number, percent, print_line, print_table
+from wfqos.report.text import Table, print_line, print_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

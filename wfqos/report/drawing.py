@@ -38,7 +38,7 @@ def draw(subject: Workflow | Problem, result: Result | None = None) -> str:
 
 
 def _critical(problem: Problem, result: Result) -> set[Activity]:
-    path = critical_path(problem._model, service_numbers(problem, result.binding))
+    path = critical_path(problem.model, service_numbers(problem, result.binding))
     activities = list(problem.workflow.root.walk())
     return {activities[node] for node in path.nodes} if path else set()
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wfqos.errors import InputError, Place
-from wfqos.readers.tables import csv_bytes
-from wfqos.readers.text import FilePath, write_new
+from wfqos.formats.tables import csv_bytes
+from wfqos.formats.text import FilePath, write_new
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

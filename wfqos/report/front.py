@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from wfqos.analysis.pareto import Front
+from wfqos.figures import counted, figure
 from wfqos.problem.problem import Problem
 from wfqos.report.answer import kind_of
-from wfqos.report.text import Table, counted, figure, print_line, print_list, print_table
+from wfqos.report.text import Table, print_line, print_list, print_table
 
 # With more tasks a row of services is too long to read.
 _MOST_TASKS_SHOWN = 8

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from wfqos.errors import InputError
+from wfqos.figures import number
 from wfqos.report import answer
 from wfqos.report.drawing import draw
 from wfqos.report.rendering import render
-from wfqos.report.text import Table, number
+from wfqos.report.text import Table
 from wfqos.solvers.result import Result
 from wfqos.workflow.workflow import Workflow
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 
-from wfqos.report.text import Table, duration, number, percent, print_list, print_table
+from wfqos.figures import duration, number, percent
+from wfqos.report.text import Table, print_list, print_table
 from wfqos.workflow.activities import (
     Activity,
     Delay,

@@ -9,17 +9,18 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from wfqos import __version__
 from wfqos.analysis.explanation import Explanation, explain
 from wfqos.errors import InputError
+from wfqos.figures import counted
+from wfqos.formats.text import FilePath, write_new
 from wfqos.problem.problem import Problem
-from wfqos.readers.text import FilePath, write_new
 from wfqos.report import answer, plots
 from wfqos.report.drawing import draw
 from wfqos.report.reasons import answer_sections
 from wfqos.report.rendering import render
-from wfqos.report.text import Section, counted
+from wfqos.report.text import Section
 from wfqos.solvers.result import Result
+from wfqos.version import __version__
 
 _SECONDS = 10.0
 _LEGEND = (
@@ -49,7 +50,7 @@ def write_report(
 
 def page_html(problem: Problem, result: Result, explanation: Explanation) -> str:
     file = problem.workflow.root.place.file
-    candidates = counted(int(problem._model.sizes.sum()), "candidate service")
+    candidates = counted(int(problem.model.sizes.sum()), "candidate service")
     return render(
         "page.html",
         heading=f"Services for {PurePath(file).name if file else 'the workflow'}",

@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
 from wfqos.analysis.pareto import Front, pareto_front
-from wfqos.analysis.simulation.measures import affordable_runs
 from wfqos.analysis.validation import Validation, validate
+from wfqos.arrays import Floats
 from wfqos.attributes import Kind
+from wfqos.figures import counted, duration_unit, number
 from wfqos.printable import printable
 from wfqos.problem.problem import Problem
 from wfqos.report import validation
 from wfqos.report.answer import kind_of
 from wfqos.report.files import BLUE, GREY, ORANGE, RED, figure_bytes, new_figure
 from wfqos.report.front import extent
-from wfqos.report.text import Section, counted, duration_unit, number
+from wfqos.report.text import Section
+from wfqos.simulation.measures import affordable_runs
 from wfqos.solvers.result import Result
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def trade_off(problem: Problem, result: Result, seconds: float) -> Section:
         return Section(TRADE_OFF, [f"Left out: no point of it was found in {seconds:g} s."])
     pair = " against ".join(front.attributes)
     line = f"The best choices of {pair} that keep every constraint. {extent(front)}"
-    if not problem._model.objective.coefficients.keys() <= set(front.attributes):
+    if not problem.model.objective.coefficients.keys() <= set(front.attributes):
         line += " The answer's objective counts other figures too, so it may lie off the front."
     return Section(TRADE_OFF, [line], plot=_address(front_figure(problem, front, result)))
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import yaml
 
-from wfqos.analysis.profiling import LogProfile
 from wfqos.errors import InputError, Place, quoted
-from wfqos.readers.tables import csv_bytes
-from wfqos.report.text import Table, counted, percent, print_line, print_list, print_table
+from wfqos.figures import counted, percent
+from wfqos.formats.tables import csv_bytes
+from wfqos.mining.profiling import LogProfile
+from wfqos.report.text import Table, print_line, print_list, print_table
 
 _MOST_REASONS = 10
 

@@ -6,10 +6,11 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from wfqos.analysis.explanation import Conflict, Explanation, Loosening, Move, RunnerUp
 from wfqos.attributes import Kind
+from wfqos.figures import figure, percent
 from wfqos.problem.model import Limit
 from wfqos.problem.problem import Problem
 from wfqos.report.answer import kind_of, objective_figure
-from wfqos.report.text import Section, Table, figure, percent
+from wfqos.report.text import Section, Table
 
 
 def _conflict(problem: Problem, found: Explanation) -> Section:
@@ -39,7 +40,7 @@ def _way_out(problem: Problem, move: Move) -> str:
             return "drop it"
         return "dropping it is not enough" if move.proved else "none found in time"
     kind = kind_of(problem, move.attribute)
-    limit = next(own for own in problem._model.limits if own.text == move.constraint)
+    limit = next(own for own in problem.model.limits if own.text == move.constraint)
     way = _moved(limit, kind, move.needed)
     if move.enough is None:
         way += "; other constraints must change too" if move.proved else "; that may not be enough"
@@ -78,7 +79,7 @@ def _limits(problem: Problem, found: Explanation) -> Section:
         return Section("Notes on the reasons", found.notes)
     header = ["constraint", "binds", "a tenth looser", "would gain", "dropping would gain"]
     table = Table("", header, [row(each) for each in found.loosenings], [2, 3, 4])
-    line = f"Gains are in the objective: {problem._model.objective.name}."
+    line = f"Gains are in the objective: {problem.model.objective.name}."
     return Section("What the constraints cost", [line, *found.notes], [table])
 
 

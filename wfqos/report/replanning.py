@@ -3,16 +3,10 @@
 from __future__ import annotations
 
 from wfqos.analysis.replanning import Plan
+from wfqos.figures import counted, figure_beside
 from wfqos.problem.problem import Problem
 from wfqos.report import answer
-from wfqos.report.text import (
-    Table,
-    counted,
-    figure_beside,
-    print_line,
-    print_list,
-    print_table,
-)
+from wfqos.report.text import Table, print_line, print_list, print_table
 
 
 def print_plan(problem: Problem, plan: Plan, max_changes: int | None) -> None:

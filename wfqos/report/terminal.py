@@ -7,10 +7,11 @@ from contextlib import contextmanager
 
 from rich.text import Text
 
+from wfqos.figures import percent
 from wfqos.printable import printable
 from wfqos.problem.problem import Problem
 from wfqos.report import answer
-from wfqos.report.text import Section, console, percent, print_line, print_list, print_table
+from wfqos.report.text import Section, console, print_line, print_list, print_table
 from wfqos.solvers.result import Progress, Result
 from wfqos.solvers.search import Callback
 
@@ -46,6 +47,6 @@ def _progress_line(problem: Problem, progress: Progress) -> str:
     best = "nothing feasible yet"
     if progress.feasible:
         value = answer.objective_figure(problem, progress.objective)
-        best = f"{problem._model.objective.name} = {value}"
+        best = f"{problem.model.objective.name} = {value}"
     gap = "" if progress.gap is None else f", gap {percent(progress.gap, 3)}"
     return printable(f"Searching: {best}{gap}. Ctrl-C keeps the best so far.")

@@ -3,19 +3,10 @@
 from __future__ import annotations
 
 from wfqos.analysis.validation import Validation
+from wfqos.figures import counted, duration, figure, figure_beside, percent
 from wfqos.problem.problem import Problem
 from wfqos.report.answer import difference, kind_of
-from wfqos.report.text import (
-    Table,
-    counted,
-    duration,
-    figure,
-    figure_beside,
-    percent,
-    print_line,
-    print_list,
-    print_table,
-)
+from wfqos.report.text import Table, print_line, print_list, print_table
 
 
 def print_validation(problem: Problem, found: Validation) -> None:

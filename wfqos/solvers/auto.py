@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 
+from wfqos.arrays import Indices
 from wfqos.problem.dominance import undominated_services
-from wfqos.problem.model import Indices
 from wfqos.solvers.exact import NotATreeError, hand_over, search_tree
 from wfqos.solvers.exact.incumbents import keep_climbing
 from wfqos.solvers.exhaustive import try_all

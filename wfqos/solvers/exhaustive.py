@@ -8,8 +8,8 @@ from itertools import product
 
 import numpy as np
 
+from wfqos.arrays import Indices
 from wfqos.errors import InputError
-from wfqos.problem.model import Indices
 from wfqos.solvers.search import Search
 
 _MOST_WITHOUT_LIMIT = 10**10

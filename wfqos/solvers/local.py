@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Bindings
+from wfqos.arrays import Bindings
 from wfqos.problem.model import Model
 from wfqos.solvers.search import Search
 

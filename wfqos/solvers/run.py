@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Bindings
+from wfqos.arrays import Bindings, Indices
 from wfqos.errors import InputError
 from wfqos.problem.evaluation import assess
-from wfqos.problem.model import Indices, Model
+from wfqos.problem.model import Model
 from wfqos.solvers.local import locally_best
 from wfqos.solvers.registry import Solver, configured
 from wfqos.solvers.result import INTERRUPTED, OPTIMAL_GAP, FrozenDict, Result, Status

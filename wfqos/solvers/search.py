@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.aggregation.expression import Floats
+from wfqos.arrays import Bindings, Floats
 from wfqos.problem.model import Model, Objective, Values
 from wfqos.solvers.result import Progress
 

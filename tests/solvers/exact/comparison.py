@@ -18,7 +18,7 @@ def mixed_problem(seed):
 
 
 def _has_a_choice(problem):
-    model = problem._model.essential()
+    model = problem.model.essential()
     return model.tables and model.sizes.max() > 1
 
 
@@ -29,7 +29,7 @@ def compare(problem, **options):
     truth = wq.solve(problem, "exhaustive")
     assert result.status == truth.status, f"{result.status}, not {truth.status}"
     if truth.status == "optimal":
-        objective = problem._model.objective
+        objective = problem.model.objective
         rounding = 1e-12 * abs(objective.constant)
         assert math.isclose(result.objective, truth.objective, rel_tol=1e-9, abs_tol=rounding), (
             f"{result.objective}, not {truth.objective}"

@@ -242,7 +242,7 @@ def test_d_gso_orders_by_the_heaviest_attribute_first():
     figures = [(1, 0.9), (3, 0.99), (2, 0.99), (0, 0.5)]
     rows = [{"task": "a", "service": f"s{c}", "cost": c, "availability": a} for c, a in figures]
     problem = wq.Problem(wq.sequence("a"), rows, weights={"cost": 1, "availability": 2})
-    assert_array_equal(d_gso.candidate_order(problem._model), [[2, 1, 0, 3]])
+    assert_array_equal(d_gso.candidate_order(problem.model), [[2, 1, 0, 3]])
 
 
 def group(*draws):

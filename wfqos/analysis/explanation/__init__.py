@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from wfqos.aggregation.evaluator import Bindings
 from wfqos.analysis.explanation.alternatives import loosenings, runners_up
 from wfqos.analysis.explanation.conflict import find_conflict
 from wfqos.analysis.explanation.records import (
@@ -19,6 +18,7 @@ from wfqos.analysis.explanation.records import (
 )
 from wfqos.analysis.explanation.shares import critical_path, shares
 from wfqos.analysis.questions import Budget
+from wfqos.arrays import Bindings
 from wfqos.problem.evaluation import assess, service_numbers
 from wfqos.problem.model import Model
 from wfqos.problem.problem import Problem
@@ -45,7 +45,7 @@ def explain(problem: Problem, result: Result, *, time_limit: float | None = 10.0
     prove in `time_limit` seconds is marked. Shares and runners-up, which need no search, get
     at least a second each. The notes say what the time limit or Ctrl-C left out.
     """
-    model, budget = problem._model, Budget(time_limit)
+    model, budget = problem.model, Budget(time_limit)
     numbers = service_numbers(problem, result.binding)
     seconds = max(budget.left / 4, _LEAST_SECONDS)
     found = Explanation(None, _slacks(model, numbers), (), FrozenDict({}), None, ())

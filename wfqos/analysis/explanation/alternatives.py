@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Bindings
 from wfqos.analysis.explanation.records import Loosening, RunnerUp
 from wfqos.analysis.questions import Budget, constraints_of, is_proved, keeping
+from wfqos.arrays import Bindings
 from wfqos.attributes import Kind
 from wfqos.problem.evaluation import assess
 from wfqos.problem.model import Limit, Model, Values

@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from wfqos.aggregation.evaluator import Bindings
 from wfqos.analysis.explanation.records import Conflict, Move
 from wfqos.analysis.questions import (
     Budget,
@@ -19,6 +18,7 @@ from wfqos.analysis.questions import (
     keeping,
     numbers_of,
 )
+from wfqos.arrays import Bindings
 from wfqos.problem.evaluation import assess
 from wfqos.problem.model import Model, Objective
 from wfqos.solvers.result import Result, Status

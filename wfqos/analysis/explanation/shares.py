@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.aggregation.expression import Expression, Floats, Leaf, MeanMax, Sum, nodes_of
-from wfqos.aggregation.walk import chances_of_max, walk
 from wfqos.analysis.explanation.records import CriticalPath
 from wfqos.analysis.questions import Budget
+from wfqos.arrays import Bindings, Floats, Indices
 from wfqos.attributes import Kind
-from wfqos.problem.model import Indices, Model
+from wfqos.expressions.nodes import Expression, Leaf, MeanMax, Sum, nodes_of
+from wfqos.expressions.walk import chances_of_max, walk
+from wfqos.problem.model import Model
 from wfqos.solvers.result import FrozenDict
 
 _MOST_CELLS = 20_000_000

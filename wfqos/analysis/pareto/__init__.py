@@ -8,17 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.aggregation.expression import Floats
 from wfqos.analysis.pareto.filtering import distinct_front
 from wfqos.analysis.pareto.merging import merged_front
 from wfqos.analysis.pareto.sweep import Sweep
 from wfqos.analysis.questions import Budget
+from wfqos.arrays import Bindings, Floats, Indices, Mask
 from wfqos.errors import InputError, Place
 from wfqos.json_values import plain
 from wfqos.problem.dominance import undominated_services
-from wfqos.problem.draft import Draft
-from wfqos.problem.model import Indices, Mask, Model, Objective
+from wfqos.problem.model import Model, Objective
 from wfqos.problem.problem import Problem
 from wfqos.problem.screening import promising_services
 from wfqos.solvers.local import locally_best
@@ -129,28 +127,24 @@ def _model_of(
     problem: Problem, attributes: Sequence[str] | None
 ) -> tuple[Model, tuple[Assumption, ...]]:
     """The problem's model, whose objective gives the direction of each of the attributes."""
-    model = problem._model
+    model = problem.model
     if attributes is None:
         # A paper's formula may count figures of its own making, which no result shows.
         used = [n for n in model.objective.coefficients if model.measures[n].is_reported]
         used = [*(used or model.objective.weights), *(limit.measure for limit in model.limits)]
         attributes = list(dict.fromkeys([*used, *problem.attributes]))[:2]
     typed = attributes.split(",") if isinstance(attributes, str) else list(attributes)
-    # A percentile adds a measure, which must not show up in the problem itself.
-    draft: Draft = problem._draft
-    if not all(name in model.measures for name in typed):
-        draft = problem.replace()._draft
-    names = [name if name in draft.measures else draft.measure(str(name), _PLACE) for name in typed]
+    problem, names = problem.measuring(map(str, typed), _PLACE)
+    model = problem.model
     if len(set(names)) != len(names) or len(names) not in (2, 3):
         cause = f"a front needs two or three different attributes, not '{','.join(names)}'"
         cure = f"Choose from {', '.join(problem.attributes)}."
         raise InputError(cause, _PLACE, cure if problem.attributes[1:] else "Add a column.")
-    signs = {n: 1.0 if draft.measures[n].attribute.higher_is_better else -1.0 for n in names}
-    measures = {n: m for n, m in draft.measures.items() if m.is_reported or n in names}
-    measures |= {limit.measure: draft.measures[limit.measure] for limit in model.limits}
+    signs = {n: 1.0 if model.measures[n].attribute.higher_is_better else -1.0 for n in names}
+    measures = {n: m for n, m in model.measures.items() if m.is_reported or n in names}
+    measures |= {limit.measure: model.measures[limit.measure] for limit in model.limits}
     objective = Objective("front", True, signs)
-    changed = replace(model, measures=measures, tables=dict(draft.tables), objective=objective)
-    return changed, draft.assumptions()
+    return replace(model, measures=measures, objective=objective), problem.assumptions
 
 
 def _named(model: Model, numbers: Bindings) -> Mapping[str, str]:

@@ -7,8 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
-from wfqos.problem.model import Indices
+from wfqos.arrays import Floats, Indices
 
 # Figures that differ by less than this share differ by rounding alone.
 _SAME = 1e-12

@@ -15,13 +15,13 @@ from operator import or_
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.aggregation.expression import Expression, Floats, Leaf, Max, Min, Product, Sum, nodes_of
-from wfqos.aggregation.walk import combine
 from wfqos.analysis.pareto.filtering import evenly_spread, unbeaten
 from wfqos.analysis.questions import Budget
+from wfqos.arrays import Bindings, Floats, Indices, Mask
+from wfqos.expressions.nodes import Expression, Leaf, Max, Min, Product, Sum, nodes_of
+from wfqos.expressions.walk import combine
 from wfqos.problem.dominance import undominated_services, wanted_directions
-from wfqos.problem.model import Indices, Limit, Mask, Model
+from wfqos.problem.model import Limit, Model
 from wfqos.problem.screening import hopeful_evaluator
 
 _MOST_PAIRS = 200_000_000

@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.aggregation.expression import Floats, nodes_of
-from wfqos.aggregation.walk import walk
 from wfqos.analysis.pareto.filtering import unbeaten
 from wfqos.analysis.questions import Budget, numbers_of
-from wfqos.problem.model import Limit, Mask, Model, Objective
+from wfqos.arrays import Bindings, Floats, Mask
+from wfqos.expressions.nodes import nodes_of
+from wfqos.expressions.walk import walk
+from wfqos.problem.model import Limit, Model, Objective
 from wfqos.solvers.result import Progress, Result, Status
 
 # A corner must exceed a value by this share to tell a new point from rounding.

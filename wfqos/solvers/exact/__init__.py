@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from numbers import Real
 
+from wfqos.arrays import Indices
 from wfqos.errors import InputError
 from wfqos.problem.dominance import undominated_services
-from wfqos.problem.model import Indices
 from wfqos.solvers.exact.channels import NotATreeError
 from wfqos.solvers.exact.incumbents import climb_from_best
 from wfqos.solvers.exact.tree import Tree

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfqos.problem.model import Mask
+from wfqos.arrays import Mask
 from wfqos.solvers.exact.arithmetic import LEAST_TILT, MIX, MOST_TILT, POWER, Integers
 from wfqos.solvers.exact.outside import Outside
 from wfqos.solvers.exact.region import Frame, Region

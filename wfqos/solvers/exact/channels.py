@@ -11,18 +11,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wfqos.aggregation.expression import (
-    Constant,
-    Expression,
-    Floats,
-    Leaf,
-    Max,
-    Min,
-    Product,
-    Sum,
-    nodes_of,
-)
-from wfqos.aggregation.walk import walk
+from wfqos.arrays import Floats
+from wfqos.expressions.nodes import Constant, Expression, Leaf, Max, Min, Product, Sum, nodes_of
+from wfqos.expressions.walk import walk
 from wfqos.problem.dominance import wanted_directions
 from wfqos.problem.model import Model
 from wfqos.solvers.exact.arithmetic import ADD, MIN, MIX

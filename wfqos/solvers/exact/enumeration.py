@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
+from wfqos.arrays import Floats
 from wfqos.solvers.exact.arithmetic import MIN, MIX, Integers
 from wfqos.solvers.exact.dominance import empty_sieve, fill_sieve, undominated
 from wfqos.solvers.exact.outside import Outside

@@ -10,8 +10,7 @@ import math
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
-from wfqos.problem.model import Mask
+from wfqos.arrays import Floats, Mask
 from wfqos.solvers.exact.arithmetic import MIX, Integers, mix
 from wfqos.solvers.exact.kernels import kernel
 

@@ -6,9 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.aggregation.expression import Floats
-from wfqos.problem.model import Indices
+from wfqos.arrays import Bindings, Floats, Indices
 from wfqos.solvers.local import locally_best
 from wfqos.solvers.search import Search
 

@@ -70,7 +70,7 @@ def _compiled(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
 @cache
 def _dispatcher(function: Callable[..., Any]) -> Any:
     """The function for numba: a copy that calls the compiled copies of other kernels."""
-    from wfqos.aggregation import jit
+    from wfqos import jit
 
     scope = dict(function.__globals__)
     inner = [code for code in function.__code__.co_consts if isinstance(code, CodeType)]

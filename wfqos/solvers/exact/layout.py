@@ -10,7 +10,7 @@ from itertools import count
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
+from wfqos.arrays import Floats
 from wfqos.solvers.exact.arithmetic import ADD, MIN
 from wfqos.solvers.exact.channels import Atom, Channel, Group, NotATreeError, Site
 

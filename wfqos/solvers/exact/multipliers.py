@@ -11,7 +11,7 @@ from collections.abc import Callable
 import highspy
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
+from wfqos.arrays import Floats
 from wfqos.solvers.exact.arithmetic import Integers
 from wfqos.solvers.exact.kernels import kernel
 from wfqos.solvers.exact.relaxation import Relaxation

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
-from wfqos.problem.model import Mask
+from wfqos.arrays import Floats, Mask
 from wfqos.solvers.exact.arithmetic import Integers, needs, node_merits
 from wfqos.solvers.exact.kernels import Runner
 from wfqos.solvers.exact.tree import Tree

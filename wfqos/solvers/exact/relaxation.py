@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
+from wfqos.arrays import Floats
 from wfqos.solvers.exact.arithmetic import Integers, influences
 from wfqos.solvers.exact.hulls import LOG, SCORE, best_choice, build_hulls
 from wfqos.solvers.exact.kernels import kernel

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
+from wfqos.arrays import Floats
 from wfqos.solvers.exact.arithmetic import ADD, MIX, Integers, mix
 from wfqos.solvers.exact.kernels import kernel
 from wfqos.solvers.exact.outside import Outside

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
-from wfqos.problem.model import Mask
+from wfqos.arrays import Floats, Mask
 from wfqos.solvers.heuristics.genomes import first_bindings
 from wfqos.solvers.heuristics.ranking import beats, best_first, pick
 from wfqos.solvers.heuristics.schedule import in_blocks, rounds

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from wfqos.problem.model import Mask
+from wfqos.arrays import Mask
 from wfqos.solvers.heuristics.differential import best_one, differential_evolution
 from wfqos.solvers.heuristics.genomes import BitGenome, Genes, first_bindings
 from wfqos.solvers.parameters import Factor, Iterations, Population, Share

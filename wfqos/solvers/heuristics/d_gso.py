@@ -9,9 +9,8 @@ from typing import Annotated
 import numpy as np
 from numpy.random import Generator
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.aggregation.expression import Floats
-from wfqos.problem.model import Indices, Model
+from wfqos.arrays import Bindings, Floats, Indices
+from wfqos.problem.model import Model
 from wfqos.solvers.heuristics.genomes import first_feasible
 from wfqos.solvers.heuristics.ranking import beats, best_of, pick, put
 from wfqos.solvers.heuristics.schedule import rounds

@@ -7,8 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.problem.model import Indices, Mask
+from wfqos.arrays import Bindings, Indices, Mask
 from wfqos.solvers.heuristics.genomes import Genes
 from wfqos.solvers.heuristics.ranking import beats, best_of, pick, put
 from wfqos.solvers.heuristics.schedule import rounds

@@ -7,10 +7,8 @@ from typing import Annotated
 import numpy as np
 from numpy.random import Generator
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.aggregation.expression import Floats
+from wfqos.arrays import Bindings, Floats, Indices
 from wfqos.errors import InputError
-from wfqos.problem.model import Indices
 from wfqos.solvers.heuristics.genomes import first_feasible, redrawn
 from wfqos.solvers.heuristics.ranking import best_first, pick, standing
 from wfqos.solvers.heuristics.schedule import rounds

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.aggregation.expression import Floats
+from wfqos.arrays import Bindings, Floats
 from wfqos.solvers.heuristics.genomes import first_bindings, nearest_bindings
 from wfqos.solvers.heuristics.ranking import best_of
 from wfqos.solvers.heuristics.schedule import rounds

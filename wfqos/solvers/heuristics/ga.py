@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wfqos.problem.model import Indices
+from wfqos.arrays import Indices
 from wfqos.solvers.heuristics.genetic import crossed, evolve, roulette, two_point
 from wfqos.solvers.heuristics.genomes import Genes, first_bindings
 from wfqos.solvers.heuristics.schedule import in_blocks

@@ -7,10 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.aggregation.expression import Floats
+from wfqos.arrays import Bindings, Floats, Indices, Mask
 from wfqos.errors import InputError
-from wfqos.problem.model import Indices, Mask
 from wfqos.solvers.heuristics.genomes import Genes
 from wfqos.solvers.heuristics.ranking import best_first, standing
 from wfqos.solvers.heuristics.schedule import rounds

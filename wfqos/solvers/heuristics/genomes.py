@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wfqos.aggregation.evaluator import Bindings
+from wfqos.arrays import Bindings, Indices, Mask
 from wfqos.errors import InputError
-from wfqos.problem.model import Indices, Mask
 from wfqos.solvers.heuristics.ranking import beats, pick, put
 from wfqos.solvers.search import Fitness, Search
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
-from wfqos.problem.model import Mask
+from wfqos.arrays import Floats, Mask
 from wfqos.solvers.heuristics.differential import differential_evolution, others
 from wfqos.solvers.heuristics.genomes import BitGenome, first_bindings
 from wfqos.solvers.parameters import Factor, Iterations, Population, Share

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated
 
-from wfqos.problem.model import Indices
+from wfqos.arrays import Indices
 from wfqos.solvers.heuristics.genetic import crossed, evolve, roulette, tournament_places
 from wfqos.solvers.heuristics.genomes import Genes, first_bindings
 from wfqos.solvers.parameters import Count, Iterations, Population, Range, Share

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from wfqos.problem.model import Indices
+from wfqos.arrays import Indices
 from wfqos.solvers.heuristics.genetic import crossed, evolve, tournament_places, two_point
 from wfqos.solvers.heuristics.genomes import Genes, LongGenome
 from wfqos.solvers.parameters import Count, Iterations, Population, Range, Share

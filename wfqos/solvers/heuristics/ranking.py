@@ -6,8 +6,7 @@ import math
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
-from wfqos.problem.model import Indices, Mask
+from wfqos.arrays import Floats, Indices, Mask
 from wfqos.solvers.search import Fitness
 
 

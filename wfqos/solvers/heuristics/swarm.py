@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfqos.aggregation.expression import Floats
+from wfqos.arrays import Floats
 from wfqos.errors import warn
 from wfqos.solvers.heuristics.genomes import Genes
 from wfqos.solvers.heuristics.schedule import between

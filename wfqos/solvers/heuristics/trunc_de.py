@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Bindings
+from wfqos.arrays import Bindings
 from wfqos.solvers.heuristics.differential import best_one, differential_evolution
 from wfqos.solvers.heuristics.genomes import Genes, first_bindings
 from wfqos.solvers.parameters import Factor, Iterations, Population, Share

@@ -7,8 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.aggregation.expression import Floats
+from wfqos.arrays import Bindings, Floats
 from wfqos.errors import InputError
 from wfqos.solvers.heuristics.differential import differential_evolution, others
 from wfqos.solvers.heuristics.genomes import first_bindings, random_bindings

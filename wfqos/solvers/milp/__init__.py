@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from wfqos.arrays import Indices
 from wfqos.problem.dominance import undominated_services
-from wfqos.problem.model import Indices
 from wfqos.problem.screening import promising_services
 from wfqos.solvers.exact.incumbents import climb_from_best
 from wfqos.solvers.search import Search

@@ -16,9 +16,9 @@ import numpy as np
 import pyscipopt
 from pyscipopt import quicksum
 
-from wfqos.aggregation.expression import (
+from wfqos.arrays import Floats
+from wfqos.expressions.nodes import (
     Expression,
-    Floats,
     Leaf,
     Max,
     MeanMax,
@@ -31,7 +31,7 @@ from wfqos.aggregation.expression import (
     bottom_up,
     nodes_of,
 )
-from wfqos.aggregation.walk import chances_of_max, walk
+from wfqos.expressions.walk import chances_of_max, walk
 
 # Variables and rows are scaled to this range, so that SCIP's absolute tolerances mean little.
 SCALE = 100.0

@@ -10,9 +10,9 @@ import numpy as np
 import pyscipopt
 from pyscipopt import quicksum
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.aggregation.expression import Tables, leaves_of
+from wfqos.arrays import Bindings
 from wfqos.attributes import Kind
+from wfqos.expressions.nodes import Tables, leaves_of
 from wfqos.problem.model import Limit, Model, PairRule
 from wfqos.solvers.milp.estimates import SCALE, Estimates
 

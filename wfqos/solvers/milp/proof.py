@@ -13,8 +13,7 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, quicksum
 
-from wfqos.aggregation.evaluator import Bindings
-from wfqos.problem.model import Indices
+from wfqos.arrays import Bindings, Indices
 from wfqos.solvers.milp.estimates import SCALE
 from wfqos.solvers.milp.formulation import Formulation
 from wfqos.solvers.result import OPTIMAL_GAP

@@ -1,0 +1,140 @@
+import pytest
+
+import wfqos as wq
+from tests.conftest import ROOT
+from tests.random_problems import EVERYTHING, random_services, random_workflow
+from wfqos.simulation import ledger, loops, simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore::wfqos.InputWarning")
+
+
+@pytest.fixture
+def profile_of(tmp_path):
+    def profile(workflow, *cases):
+        rows = [f"{number},{task}" for number, case in enumerate(cases) for task in case]
+        (tmp_path / "log.csv").write_text("\n".join(["case,activity", *rows]))
+        return wq.profile_log(workflow, tmp_path / "log.csv")
+
+    return profile
+
+
+def test_choices_count_per_visit_and_misfits_not_at_all(profile_of):
+    workflow = wq.sequence("s", wq.loop(wq.switch("a", "b", name="x"), iterations=1, name="l"), "e")
+    found = profile_of(workflow, "saabe", "sa?e", "se", "sa", "sea")
+    assert found.profile == {
+        "loops": {"l": {"iterations": pytest.approx(4 / 3), "max": 3}},
+        "branches": {"x": [0.75, 0.25]},
+    }
+    assert [figure.visits for figure in found.figures] == [3, 4]
+    assert found.misfits == {"3": "it stops early, after 'a'", "4": "'a' cannot follow 'e' there"}
+    assert found.ignored == {"?": 1}
+
+
+def test_what_the_calls_do_not_show_is_left_out(profile_of):
+    silent = wq.switch(wq.delay(1), wq.delay(2), name="silent")
+    twice = wq.switch("a", "a", "b", name="twice")
+    found = profile_of(wq.sequence(silent, twice, wq.switch("c", "d", name="x")), "ac", "bc")
+    assert found.profile == {"branches": {"x": [1, 0]}}
+    assert [figure.name for figure in found.figures if figure.reason] == ["silent", "twice"]
+
+
+@pytest.mark.parametrize(
+    ("cases", "shares"),
+    [(["ab", "ac", "ac", "ac"], [0.25, 0.75]), (["abc", "acb", "ab", "a"], [0.75, 0.5])],
+)
+def test_links(profile_of, cases, shares):
+    workflow = wq.flow("a", "b", "c", links=[("a", "b", None), ("a", "c", None)])
+    assert list(profile_of(workflow, *cases).profile["links"].values()) == shares
+
+
+def test_early_ends_and_handlers(profile_of):
+    body = wq.sequence("a", wq.switch(wq.throw("x"), "b", name="fails"))
+    found = profile_of(wq.scope(body, catch={"x": "h"}), "ah", "ab", "ab", "abh", "ab")
+    assert found.profile["branches"] == {"fails": [0.2, 0.8]}
+    assert list(found.profile["handlers"].values()) == [0.25]
+
+
+def test_a_loop_that_is_cut_short_keeps_its_count(profile_of):
+    body = wq.switch(wq.sequence("x", wq.exit()), "a")
+    found = profile_of(wq.loop(body, name="l"), "aaa", "ax", "aaa", "x")
+    assert found.profile["loops"]["l"] == {"iterations": 3, "max": 3}
+
+
+def test_wide_flows_and_parallel_passes(profile_of):
+    letters = "abcdefghijklmnopqrstuvwxyz"
+    wide = wq.flow(*(wq.switch(letter, wq.delay(0)) for letter in letters))
+    found = profile_of(wide, letters[::-1], letters[::2])
+    assert list(found.profile["branches"].values()) == [[1, 0], [0.5, 0.5]] * 13
+    each = wq.loop(wq.sequence("a", "b"), concurrency=0, name="l")
+    found = profile_of(each, "aababb", "a" * 15 + "b" * 15)
+    assert found.profile["loops"]["l"]["iterations"] == 9
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_simulated_runs_fit_their_workflow(profile_of, monkeypatch, seed):
+    cases, call = [[] for _ in range(25)], ledger.Ledger.call
+
+    def logged(self, task, runs):
+        for run in runs:
+            cases[run].append(task.task)
+        return call(self, task, runs)
+
+    monkeypatch.setattr(ledger.Ledger, "call", logged)
+    monkeypatch.setattr(loops, "_MOST_LANES", 1)
+    workflow = wq.sequence("first", random_workflow(seed, 2 + seed % 4, EVERYTHING))
+    problem = wq.Problem(workflow, random_services(seed, workflow, 1, ["cost"]))
+    simulate(problem, runs=len(cases))
+    found = profile_of(workflow, *cases)
+    assert not found.misfits
+    assert problem.replace(profile=found.profile).tasks
+
+
+def loan(first):
+    checks = wq.flow("AML check", "Appraise property", "Check credit history")
+    answer = wq.switch("Approve application", "Cancel application")
+    offer = wq.sequence("Design loan offer", "Approve loan offer", answer)
+    return wq.sequence(first, checks, "Assess loan risk", wq.switch(offer, "Reject application"))
+
+
+LONG = wq.sequence("First-long-branch", "Second-long-branch", "Third-long-branch")
+CONTROL = wq.sequence("First-task", "Second-task", wq.switch(LONG, "Short-branch"))
+CHECK = "Check application form completeness"
+REWORK = wq.sequence("Return application back to applicant", "Applicant completes form", CHECK)
+
+
+@pytest.mark.parametrize(
+    ("name", "workflow", "counts"),
+    [
+        (
+            "loan-rework",
+            loan(wq.sequence(CHECK, wq.loop(REWORK))),
+            [[2, 11, 80, 907], [390, 610], [253, 357]],
+        ),
+        ("loan-rework", None, [[108, 1000], [390, 610], [253, 357]]),
+        ("loan-simple", loan(CHECK), [[190, 310], [125, 185]]),
+        ("loan-simple", None, [[190, 310], [125, 185]]),
+        ("control-flow", CONTROL, [[176, 824]]),
+        ("control-flow", None, [[176, 824]]),
+    ],
+)
+def test_published_logs(shared, name, workflow, counts):
+    log = shared / f"corpus/logs/{name}.csv"
+    found = wq.profile_log(workflow or log.with_suffix(".bpmn"), log)
+    assert not found.misfits
+    assert not found.ignored
+    assert [sorted(count for _, count in figure.options) for figure in found.figures] == counts
+
+
+def test_the_command_writes_what_a_problem_reads(cli, tmp_path):
+    workflow, log = (
+        ROOT / "samples/checkout" / name for name in ("checkout.bpel", "made-up-log.csv")
+    )
+    profile, services = tmp_path / "profile.yaml", tmp_path / "services.csv"
+    command = ("profile", workflow, log, "--out", profile, "--services", services)
+    assert "'order-17': it stops early" in cli(*command).stdout
+    problem = wq.Problem(workflow, services, profile=profile)
+    reviews = log.read_text().count(",review,")
+    assert f"{reviews / 39:.3f}"[:4] in problem.formula("response_time")
+    assert cli(*command).exit_code == 2
+    assert cli(*command, "--force", "--json").json["cases"] == 40
+    assert cli("profile", workflow, services, "--out", services, "--force").exit_code == 2

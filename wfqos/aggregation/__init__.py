@@ -1,1 +1,0 @@
-"""From a workflow to the expressions that give its QoS, and their evaluation."""

@@ -1,0 +1,1 @@
+"""Made-up problems, and the comparison of solvers on them."""

@@ -1,0 +1,1 @@
+"""The expression tree: its nodes, how it is printed, and how it is evaluated."""

@@ -1,0 +1,1 @@
+"""Profiles, catalogues and workflows from logs and traces."""

@@ -1,0 +1,150 @@
+"""Turns the choices of replayed cases into a profile's figures."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+from wfqos.mining.profiling.replay import Fit
+from wfqos.mining.profiling.states import YES
+from wfqos.workflow.activities import Activity, Flow, Loop, Scope, Switch, Task
+from wfqos.workflow.diagram import Diagram, Gate
+
+
+@dataclass(frozen=True)
+class Counted:
+    """One figure of a profile, with the `visits` behind it and how often each option came up.
+
+    `value` is None if the log does not tell it, and then `reason` says why.
+    """
+
+    section: str
+    name: str
+    visits: int
+    options: tuple[tuple[str, int], ...]
+    value: Any
+    reason: str | None = None
+
+
+class Tally:
+    def __init__(self) -> None:
+        self._visits: Counter[tuple[str, str]] = Counter()
+        self._taken: Counter[tuple[str, str, int]] = Counter()
+        self._unclear: Counter[tuple[str, str]] = Counter()
+        # For each loop, how many visits made each number of passes: all, and those cut short.
+        self._passes: dict[str, Counter[int]] = defaultdict(Counter)
+        self._cut: dict[str, Counter[int]] = defaultdict(Counter)
+
+    def add(self, fit: Fit, cases: int) -> None:
+        self._unclear.update(dict.fromkeys(fit.unclear, cases))
+        passes: Counter[str] = Counter()
+        for section, name, taken in fit.choices:
+            if section == "loops" and taken == YES:
+                passes[name] += 1
+            elif section in ("loops", "cut loops"):
+                made = passes.pop(name, 0)
+                self._passes[name][made] += cases
+                self._visits["loops", name] += cases
+                self._cut[name][made] += cases * (section == "cut loops")
+            else:
+                self._visits[section, name] += cases
+                self._taken.update({(section, name, option): cases for option in taken})
+
+    def figures(self, root: Activity) -> list[Counted]:
+        found = []
+        for part in root.walk():
+            match part:
+                case Switch():
+                    labels = [branch.label or _label(branch.body) for branch in part.branches]
+                    found.append(self._branches(f"{part.name}", labels))
+                case Loop():
+                    found.append(self._loop(part))
+                case Flow():
+                    drawn = [link.name for link in part.links if link.conditional]
+                    found += [self._share("links", name, "true") for name in drawn]
+                case Scope():
+                    found += [self._share("handlers", f"{h.name}", "ran") for h in part.handlers]
+                case Diagram():
+                    found += self._gateways(part)
+                    found += [self._share("handlers", f"{b.name}", "ran") for b in part.boundaries]
+        return found
+
+    def _gateways(self, diagram: Diagram) -> list[Counted]:
+        leaving, steps = diagram.arcs_by_source(), {step.id: step for step in diagram.steps}
+        return [
+            self._branches(
+                f"{step.activity.name}",
+                [arc.name or _label(steps[arc.target].activity, arc.target) for arc in arcs],
+            )
+            for step in diagram.steps
+            if len(arcs := leaving[step.id]) > 1 and step.split is not Gate.PARALLEL
+        ]
+
+    def _branches(self, name: str, labels: list[str]) -> Counted:
+        counts = [self._taken["branches", name, index] for index in range(len(labels))]
+        shares = [_rounded(count / (self._visits["branches", name] or 1)) for count in counts]
+        return self._counted("branches", name, list(zip(labels, counts, strict=True)), shares)
+
+    def _share(self, section: str, name: str, label: str) -> Counted:
+        count = self._taken[section, name, 0]
+        share = _rounded(count / (self._visits[section, name] or 1))
+        return self._counted(section, name, [(label, count)], share)
+
+    def _loop(self, loop: Loop) -> Counted:
+        name = f"{loop.name}"
+        seen = self._passes[name]
+        options = [(f"{n} pass{'' if n == 1 else 'es'}", seen[n]) for n in sorted(seen)]
+        value = _loop_figures(loop, seen, self._cut[name]) if seen else {}
+        if seen and value is None:
+            reason = "every visit ended early"
+            return Counted("loops", name, seen.total(), tuple(options), None, reason)
+        return self._counted("loops", name, options, value)
+
+    def _counted(
+        self, section: str, name: str, options: list[tuple[str, int]], value: Any
+    ) -> Counted:
+        visits = self._visits[section, name]
+        if unclear := self._unclear[section, name]:
+            reason = f"the calls do not show which way it went in {unclear:,} of the cases"
+            return Counted(section, name, visits, (), None, reason)
+        if not visits:
+            return Counted(section, name, 0, (), None, "no case reaches it")
+        return Counted(section, name, visits, tuple(options), value)
+
+
+def _loop_figures(
+    loop: Loop, seen: Counter[int], cut_short: Counter[int]
+) -> dict[str, float] | None:
+    """Keeps the workflow's kind of figure; where it has none, takes the one that fits better.
+
+    A visit that is cut short never decided to stop, so only `repeat` can make use of it.
+    Where all other visits make the same number of passes, that number stands.
+    """
+    visits, least = seen.total(), 0 if loop.tests_first else 1
+    cut, complete = cut_short.total(), seen - cut_short
+    if not complete:
+        return None
+    if cut and list(complete) == [max(seen)] and loop.repeat is None:
+        return _loop_figures(loop, complete, Counter())
+    mean = sum(passes * count for passes, count in seen.items()) / visits
+    variance = sum((passes - mean) ** 2 * count for passes, count in seen.items()) / visits
+    if_geometric, if_counted = (mean - least) * (mean - least + 1), mean % 1 * (1 - mean % 1)
+    looks_geometric = abs(variance - if_geometric) < abs(variance - if_counted)
+    repeats = loop.repeat is not None or cut or (loop.iterations is None and looks_geometric)
+    again = (mean - least) * visits
+    figures = {"iterations": _rounded(mean)}
+    if repeats and loop.concurrency == 1:
+        figures = {"repeat": _rounded(again / (again + visits - cut))}
+    if loop.max_passes is None or loop.max_passes < max(seen):
+        figures["max"] = max(seen)
+    return figures
+
+
+def _label(activity: Activity, otherwise: str = "nothing") -> str:
+    task = next((part.task for part in activity.walk() if isinstance(part, Task)), None)
+    return task or activity.name or otherwise
+
+
+def _rounded(share: float) -> float:
+    return float(f"{share:.8g}")

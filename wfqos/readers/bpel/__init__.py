@@ -1,6 +1,0 @@
-"""Reads every dialect of BPEL, and writes annotated WS-BPEL 2.0."""
-
-from wfqos.readers.bpel.reader import read_bpel
-from wfqos.readers.bpel.writer import write_bpel
-
-__all__ = ["read_bpel", "write_bpel"]

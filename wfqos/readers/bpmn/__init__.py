@@ -1,5 +1,0 @@
-"""Reads BPMN 2.0 models."""
-
-from wfqos.readers.bpmn.reader import read_bpmn
-
-__all__ = ["read_bpmn"]

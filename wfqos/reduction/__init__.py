@@ -1,0 +1,1 @@
+"""Reduces a workflow's graph to one expression for each attribute."""

@@ -1,0 +1,157 @@
+"""Activities that can end in more than one way, and how they combine.
+
+For each way of ending, an activity has a probability and the block that runs in that case.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import TypeVar
+
+from wfqos.expressions.passes import Passes
+from wfqos.reduction.blocks import (
+    NOTHING,
+    Block,
+    Parallel,
+    Repeat,
+    choice,
+    parallel,
+    repeat,
+    series,
+)
+
+Key = TypeVar("Key", bound=Hashable)
+Cases = dict[Key, tuple[float, Block]]
+
+# Endings are numbered so that the larger one wins when parallel branches disagree.
+Endings = Cases[int]
+NORMAL = 0
+EXIT = 2**62
+
+_MOST_ALTERNATIVES = 256
+
+
+def surely(block: Block, ending: int = NORMAL) -> Endings:
+    return {ending: (1.0, block)}
+
+
+def gathered(cases: Iterable[tuple[Key, float, Block]]) -> Cases[Key]:
+    """Makes one case of all that have the same key."""
+    options: dict[Key, list[tuple[float, Block]]] = {}
+    for key, probability, block in cases:
+        options.setdefault(key, []).append((probability, block))
+    return {key: (sum(p for p, _ in found), choice(found)) for key, found in options.items()}
+
+
+def mixed(options: Iterable[tuple[float, Endings]]) -> Endings:
+    return gathered(
+        (ending, share * probability, block)
+        for share, endings in options
+        if share
+        for ending, (probability, block) in endings.items()
+    )
+
+
+def followed(first: Endings, sequels: dict[int, Endings]) -> Endings:
+    """`first`, and after each of its endings what `sequels` has for that ending."""
+    return gathered(
+        (later, probability * share, series([block, more]))
+        for ending, (probability, block) in first.items()
+        for later, (share, more) in sequels.get(ending, surely(NOTHING, ending)).items()
+    )
+
+
+def then(first: Endings, second: Endings) -> Endings:
+    return followed(first, {NORMAL: second})
+
+
+def side_by_side(
+    branches: Sequence[Cases[Key]],
+    start: Key,
+    merge: Callable[[Key, Key], Key],
+    *,
+    by_outcome: bool = False,
+) -> Cases[Key]:
+    """Independent branches in parallel; `merge` gives the key of two of them together.
+
+    Cases of a branch that lead to the same key stay one part, so that they do not multiply.
+    """
+
+    def joined(ways: list[tuple[Key, float, list[Block]]]) -> Cases[Key]:
+        return gathered((key, p, parallel(parts, by_outcome=by_outcome)) for key, p, parts in ways)
+
+    ways: list[tuple[Key, float, list[Block]]] = [(start, 1.0, [])]
+    for branch in branches:
+        grown = []
+        for key, probability, parts in ways:
+            cases = gathered((merge(key, own), p, block) for own, (p, block) in branch.items())
+            for merged, (share, block) in cases.items():
+                longer = parts if len(cases) == 1 else parts.copy()
+                longer.append(block)
+                grown.append((merged, probability * share, longer))
+        ways = grown
+        if len(ways) > _MOST_ALTERNATIVES:
+            ways = [(key, p, [block]) for key, (p, block) in joined(ways).items()]
+    return joined(ways)
+
+
+def together(*branches: Endings) -> Endings:
+    return side_by_side(branches, NORMAL, max)
+
+
+def counted(body: Endings, iterations: float, concurrency: int) -> Endings:
+    """A loop of `iterations` passes on average, of which `concurrency` run at a time."""
+    passes = Passes.counted(iterations)
+    unfolded = mixed(
+        (share, _waves(body, count, concurrency))
+        for share, count in ((1 - passes.extra, passes.least), (passes.extra, passes.least + 1))
+    )
+    if body.keys() != {NORMAL} or unfolded[NORMAL][1] is NOTHING:
+        return unfolded
+    block = body[NORMAL][1]
+    if concurrency == 1:
+        return surely(repeat(block, passes))
+    return surely(Repeat((block,), passes, in_waves=unfolded[NORMAL][1]))
+
+
+def geometric(body: Endings, again: float, tests_first: bool) -> Endings:
+    """A loop that goes round with probability `again`."""
+    if body.keys() == {NORMAL}:
+        return surely(repeat(body[NORMAL][1], Passes(0 if tests_first else 1, repeat=again)))
+    survival, block = body.get(NORMAL, (0.0, NOTHING))
+    onward = again * survival
+    early = {ending: case for ending, case in body.items() if ending != NORMAL}
+    if tests_first:
+        last = [(1 - again, surely(NOTHING)), (again, early)]
+    else:
+        last = [(survival * (1 - again), surely(block)), (1.0, early)]
+    rounds = repeat(block, Passes(0, repeat=onward))
+    return then(surely(rounds), mixed((share / (1 - onward), end) for share, end in last))
+
+
+def _waves(body: Endings, count: int, concurrency: int) -> Endings:
+    width = min(concurrency or count, count)
+    if not width:
+        return surely(NOTHING)
+    full, rest = divmod(count, width)
+    return then(_in_turn(_at_once(body, width), full), _at_once(body, rest))
+
+
+def _in_turn(body: Endings, count: int) -> Endings:
+    if body.keys() == {NORMAL}:
+        return surely(repeat(body[NORMAL][1], Passes(count)))
+    return _doubled(body, count, then)
+
+
+def _at_once(body: Endings, count: int) -> Endings:
+    if count > 1 and body.keys() == {NORMAL} and (block := body[NORMAL][1]) is not NOTHING:
+        return surely(Parallel((block,), copies=count))
+    return _doubled(body, count, together)
+
+
+def _doubled(body: Endings, count: int, combine: Callable[[Endings, Endings], Endings]) -> Endings:
+    if count <= 1:
+        return body if count else surely(NOTHING)
+    half = _doubled(body, count // 2, combine)
+    even = combine(half, half)
+    return combine(even, body) if count % 2 else even

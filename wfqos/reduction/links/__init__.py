@@ -1,0 +1,1 @@
+"""Reduces flows whose branches wait for each other through links."""

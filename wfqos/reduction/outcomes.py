@@ -1,0 +1,210 @@
+"""The distribution of a duration or a total over the runs of a block, with symbolic values.
+
+Outcomes are listed exactly while they are few. Past `MAX_OUTCOMES`, a stratified sample of that
+size with a fixed seed takes their place, and `is_sampled` says so.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from itertools import combinations_with_replacement
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wfqos.expressions.builder import Builder, Weighted
+from wfqos.expressions.nodes import Expression, bottom_up
+from wfqos.expressions.passes import Passes
+from wfqos.limits import MAX_OUTCOMES
+from wfqos.reduction.blocks import Block, Choice, Parallel, Precedence, Repeat
+
+Distribution = list[Weighted]
+
+# Outcomes rarer than this are dropped, which is what makes a geometric loop finite.
+_NEGLIGIBLE = 1e-14
+# Up to here the mean of a maximum is written out, which the exact solvers take more easily.
+_MOST_WRITTEN_OUT = 64
+_SEED = 0
+
+
+def timed_parts(block: Block) -> tuple[Block, ...]:
+    return (block.in_waves,) if isinstance(block, Repeat) and block.in_waves else block.parts
+
+
+def longest_path(build: Builder, block: Precedence, times: Sequence[Expression]) -> Expression:
+    ends: list[Expression] = []
+    for time, earlier in zip(times, block.waits_for, strict=True):
+        ends.append(build.total([build.max(ends[index] for index in earlier), time]))
+    awaited = {index for earlier in block.waits_for for index in earlier}
+    return build.max(end for index, end in enumerate(ends) if index not in awaited)
+
+
+class Outcomes:
+    """`given(block)` has the distribution of each block that is not to be looked into.
+
+    It must have one for calls and waits. Parallel work overlaps if the figure `is_time`.
+    """
+
+    def __init__(
+        self, build: Builder, given: Callable[[Block], Distribution | None], *, is_time: bool
+    ) -> None:
+        self.is_sampled = False
+        self._build = build
+        self._given = given
+        self._is_time = is_time
+        self._known: dict[Block, Distribution] = {}
+        self._random = np.random.default_rng(_SEED)
+
+    def of(self, root: Block) -> Distribution:
+        for block in bottom_up([root], self._unknown_parts):
+            if block not in self._known:
+                self._known[block] = self._combined(block)
+        return self._known[root]
+
+    def mean(self, block: Parallel | Precedence) -> Expression:
+        """The mean time of parallel work, for which its branches need not be combined."""
+        if isinstance(block, Parallel):
+            draws = [self.of(part) for part in block.parts]
+            count = math.prod(len(draw) ** min(block.copies, 8) for draw in draws)
+            if count > _MOST_WRITTEN_OUT:
+                return self._build.mean_max([(draw, block.copies) for draw in draws])
+        return self._build.sum(self.of(block))
+
+    def _parts(self, block: Block) -> tuple[Block, ...]:
+        return timed_parts(block) if self._is_time else block.parts
+
+    def _unknown_parts(self, block: Block) -> tuple[Block, ...]:
+        if block not in self._known and (given := self._given(block)) is not None:
+            self._known[block] = given
+        return () if block in self._known else self._parts(block)
+
+    def _combined(self, block: Block) -> Distribution:
+        build = self._build
+        parts = [self._known[part] for part in self._parts(block)]
+        match block:
+            case Choice():
+                options = zip(block.weights, parts, strict=True)
+                return self._few((share * p, value) for share, part in options for p, value in part)
+            case Repeat() if not (self._is_time and block.in_waves):
+                return self._repeated(parts[0], block.passes, build.sum)
+            case Parallel():
+                join = self._largest if self._is_time else build.sum
+                if block.copies > 1:
+                    parts = [self._repeated(part, Passes(block.copies), join) for part in parts]
+                return self._joint(parts, build.max if self._is_time else build.total)
+            case Precedence() if self._is_time:
+                return self._joint(parts, lambda times: longest_path(build, block, times))
+        return parts[0] if len(parts) == 1 else self._joint(parts, build.total)
+
+    def _largest(self, counted: Iterable[Weighted]) -> Expression:
+        return self._build.max(value for _, value in counted)
+
+    def _few(self, outcomes: Iterable[Weighted]) -> Distribution:
+        weights: dict[Expression, float] = {}
+        for probability, value in outcomes:
+            weights[value] = weights.get(value, 0.0) + probability
+        merged = [(p, value) for value, p in weights.items() if p >= _NEGLIGIBLE]
+        if len(merged) <= MAX_OUTCOMES:
+            return merged
+        return self._few((1 / MAX_OUTCOMES, merged[index][1]) for index in self._picks(merged))
+
+    def _joint(
+        self, parts: list[Distribution], combine: Callable[[list[Expression]], Expression]
+    ) -> Distribution:
+        varying = [index for index, part in enumerate(parts) if len(part) > 1]
+        rows = _all_rows([parts[index] for index in varying])
+        if rows is None:
+            picks = np.column_stack([self._picks(parts[index]) for index in varying])
+            rows = [(1 / MAX_OUTCOMES, row) for row in picks.tolist()]
+        values = [part[0][1] for part in parts]
+        outcomes = []
+        for probability, row in rows:
+            for index, pick in zip(varying, row, strict=True):
+                values[index] = parts[index][pick][1]
+            outcomes.append((probability, combine(values)))
+        return self._few(outcomes)
+
+    def _repeated(
+        self, part: Distribution, passes: Passes, join: Callable[[list[Weighted]], Expression]
+    ) -> Distribution:
+        """Independent draws from one distribution, of which only the counts matter."""
+        counts = _pass_counts(passes)
+        if counts and _count_multisets(len(part), counts) <= MAX_OUTCOMES:
+            return self._few(
+                (share * p, join([(times, part[index][1]) for index, times in drawn.items()]))
+                for count, share in counts.items()
+                for p, drawn in _multisets(part, count)
+            )
+        weights = np.array([p for p, _ in part])
+        outcomes = []
+        for count in self._sampled_counts(passes):
+            times = self._random.multinomial(count, weights / weights.sum())
+            value = join([(int(times[index]), part[index][1]) for index in np.flatnonzero(times)])
+            outcomes.append((1 / MAX_OUTCOMES, value))
+        return self._few(outcomes)
+
+    def _levels(self) -> NDArray[np.float64]:
+        """One level from each of equal slices of (0, 1), in random order."""
+        self.is_sampled = True
+        return (self._random.permutation(MAX_OUTCOMES) + self._random.random()) / MAX_OUTCOMES
+
+    def _picks(self, part: Distribution) -> NDArray[np.intp]:
+        cumulative = np.cumsum([p for p, _ in part])
+        return np.asarray(np.searchsorted(cumulative, self._levels() * cumulative[-1]))
+
+    def _sampled_counts(self, passes: Passes) -> list[int]:
+        counts = passes.least + (self._levels() < passes.extra)
+        if passes.repeat:
+            counts += (np.log1p(-self._levels()) / math.log(passes.repeat)).astype(int)
+        return list(counts)
+
+
+def _all_rows(parts: list[Distribution]) -> list[tuple[float, list[int]]] | None:
+    """Every pick of one outcome per part, or None if there are too many."""
+    rows: list[tuple[float, list[int]]] = [(1.0, [])]
+    for part in parts:
+        grown = []
+        for probability, row in rows:
+            grown += [
+                (probability * p, [*row, pick])
+                for pick, (p, _) in enumerate(part)
+                if probability * p >= _NEGLIGIBLE
+            ]
+            if len(grown) > MAX_OUTCOMES:
+                return None
+        rows = grown
+    return rows
+
+
+def _pass_counts(passes: Passes) -> dict[int, float] | None:
+    """The probability of each number of passes, or None if there are too many."""
+    again = passes.repeat
+    longest = int(math.log(_NEGLIGIBLE) / math.log(again)) if again else 0
+    if longest > MAX_OUTCOMES:
+        return None
+    counts: dict[int, float] = {}
+    for base, share in ((passes.least, 1 - passes.extra), (passes.least + 1, passes.extra)):
+        for more in range(longest + 1) if share else ():
+            counts[base + more] = counts.get(base + more, 0.0) + share * (1 - again) * again**more
+    return counts
+
+
+def _count_multisets(outcomes: int, counts: Iterable[int]) -> float:
+    total = 0.0
+    for count in counts:
+        ways = math.lgamma(count + outcomes) - math.lgamma(count + 1) - math.lgamma(outcomes)
+        total += round(math.exp(min(ways, 30)))
+    return total
+
+
+def _multisets(part: Distribution, count: int) -> Iterable[tuple[float, Counter[int]]]:
+    """How often each outcome comes up in `count` draws, with the multinomial probability."""
+    if len(part) == 1:
+        yield 1.0, Counter({0: count})
+        return
+    for picks in combinations_with_replacement(range(len(part)), count):
+        drawn = Counter(picks)
+        log = sum(n * math.log(part[pick][0]) - math.lgamma(n + 1) for pick, n in drawn.items())
+        yield math.exp(log + math.lgamma(count + 1)), drawn

@@ -1,0 +1,67 @@
+"""The links of simulated runs: when each one is settled, and how."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wfqos.simulation.state import Endings, Mask, Times
+from wfqos.workflow.activities import Activity, Join
+from wfqos.workflow.links import declared_links
+
+# An activity under way. It yields while it waits for a link, and returns its end.
+Visit = Generator[None, None, tuple[Times, Endings]]
+
+
+@dataclass(frozen=True)
+class Signal:
+    time: Times
+    is_true: Mask
+    endings: Endings
+
+
+class Links:
+    def __init__(self, root: Activity, random: np.random.Generator) -> None:
+        self.signals: dict[str, Signal] = {}
+        self._declared = declared_links(root)
+        self._random = random
+
+    def settle(self, source: Activity, time: Times, completed: Mask, endings: Endings) -> None:
+        draws: dict[str, Times] = {}
+        for name in source.sources:
+            link = self._declared[name]
+            group, share = link.choice or name, link.probability or 0.0
+            if group not in draws:
+                draws[group] = self._random.random(len(completed))
+            is_true = completed & (draws[group] >= 0) & (draws[group] < share)
+            draws[group] = draws[group] - share
+            self.signals[name] = Signal(time, is_true, endings)
+
+
+def together(visits: Sequence[Visit]) -> Generator[None, None, list[tuple[Times, Endings]]]:
+    """Takes turns among activities until all have ended, as each may wait for another."""
+    ends: dict[Visit, tuple[Times, Endings]] = {}
+    waiting = list(visits)
+    while waiting:
+        for visit in waiting:
+            try:
+                next(visit)
+            except StopIteration as stop:
+                ends[visit] = stop.value
+        # Turning round settles a chain of links quickly, whichever way it points.
+        if waiting := [visit for visit in reversed(waiting) if visit not in ends]:
+            yield
+    return [ends[visit] for visit in visits]
+
+
+def holds(join: Join, signals: dict[str, Signal], count: int) -> Mask:
+    values = np.zeros((len(join.operands), count), dtype=bool)
+    for row, part in enumerate(join.operands):
+        values[row] = (
+            holds(part, signals, count) if isinstance(part, Join) else signals[part].is_true
+        )
+    if join.operator == "all":
+        return np.asarray(values.all(axis=0))
+    return np.asarray(values.any(axis=0) == (join.operator == "any"))

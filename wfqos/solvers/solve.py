@@ -1,0 +1,104 @@
+"""The one entry point to all solvers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from wfqos.problem.evaluation import Violation, service_numbers
+from wfqos.problem.problem import Problem
+from wfqos.solvers.registry import Solver
+from wfqos.solvers.result import INTERRUPTED, Result, Status
+from wfqos.solvers.review import confirm, true_mean_notes
+from wfqos.solvers.run import run, stop_rule
+from wfqos.solvers.search import Callback, StopRule
+
+AUTO_TIME_LIMIT = 60.0
+
+_MOST_TIGHTENINGS = 3
+
+
+def solve(
+    problem: Problem,
+    solver: str | Solver = "auto",
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+    evaluations: int | None = None,
+    stagnation: int | None = None,
+    gap: float | None = None,
+    start: Mapping[str, str] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    callback: Callback | None = None,
+) -> Result:
+    """Finds the best binding that it can, and never one worse than `start`.
+
+    `solver` is a name, or a function that takes a `Search`; `parameters` are its keywords. The
+    search ends after `time_limit` seconds (60 for `auto`, unless given), after `evaluations`,
+    after `stagnation` evaluations without progress, at a proven `gap`, on Ctrl-C, or when
+    `callback`, which gets a `Progress` at each improvement, returns True. Each of these gives
+    the best binding so far. The result's `notes` say what simulated runs have against it.
+    """
+    if time_limit is None and solver == "auto":
+        time_limit = AUTO_TIME_LIMIT
+    stop = stop_rule(time_limit=time_limit, evaluations=evaluations, stagnation=stagnation, gap=gap)
+    search = partial(run, solver=solver, seed=seed, parameters=parameters, callback=callback)
+    first = None if start is None else service_numbers(problem, start)
+    result = search(problem.model, stop=stop, start=first)
+    # Ctrl-C here gives the answer as it stands, as it does during the search.
+    try:
+        if result.feasible and problem.model.is_sampled:
+            result = _confirmed(problem, result, search, stop, seed)
+        notes = true_mean_notes(problem, result, seed)
+    except KeyboardInterrupt:
+        notes = ["The check of this answer on simulated runs was interrupted."]
+    return replace(result, assumptions=problem.assumptions, notes=(*result.notes, *notes))
+
+
+def _confirmed(
+    problem: Problem, result: Result, search: Callable[..., Result], stop: StopRule, seed: int
+) -> Result:
+    """While fresh runs break a limit, moves it by the sample's error and searches again."""
+    model = problem.model
+    tightened = {limit: limit for limit in model.limits}
+    for attempt in count(1):
+        found = confirm(problem, result.binding, [seed, attempt])
+        if not found.broken:
+            moved = [limit.text for limit, now in tightened.items() if now is not limit]
+            notes = [f"'{text}' was tightened, as fresh runs broke it at first." for text in moved]
+            return replace(result, notes=(*result.notes, *notes, *found.notes))
+        left = _rest_of(stop, result)
+        if attempt > _MOST_TIGHTENINGS or not left or INTERRUPTED in result.notes:
+            break
+        numbers = service_numbers(problem, result.binding)
+        modelled = model.evaluator(1)(numbers[np.newaxis])
+        for limit, fresh in found.broken:
+            error = fresh - float(modelled[limit.measure][0])
+            tightened[limit] = replace(limit, bound=limit.bound - error)
+        again = search(replace(model, limits=tuple(tightened.values())), stop=left, start=numbers)
+        result = replace(
+            again if again.feasible else result,
+            evaluations=result.evaluations + again.evaluations,
+            seconds=result.seconds + again.seconds,
+        )
+        if not again.feasible:
+            break
+    violations = [Violation(limit.text, limit.measure, v, limit.bound) for limit, v in found.broken]
+    notes = [
+        *result.notes,
+        *found.notes,
+        "The model's sample keeps the limits, but those runs do not.",
+    ]
+    return replace(result, status=Status.UNKNOWN, violations=tuple(violations), notes=tuple(notes))
+
+
+def _rest_of(stop: StopRule, result: Result) -> StopRule | None:
+    seconds, evaluations = stop.time_limit - result.seconds, stop.evaluations - result.evaluations
+    if seconds <= 0 or evaluations < 1:
+        return None
+    return replace(stop, time_limit=seconds, evaluations=evaluations)
