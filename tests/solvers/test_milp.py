@@ -10,7 +10,7 @@ import wfqos as wq
 from tests.random_problems import random_binding, random_workflow
 from tests.random_rules import provable_problem, with_random_rules
 from wfqos.solvers.milp import prove_best
-from wfqos.solvers.milp.proof import Proof
+from wfqos.solvers.milp.branch_and_cut import BranchAndCut
 from wfqos.solvers.run import run
 from wfqos.solvers.search import StopRule
 
@@ -21,9 +21,9 @@ def screened(search):
 
 def bare(search):
     """SCIP on all services, with no start and no screening to hide its faults."""
-    proof = Proof(search, [np.arange(size) for size in search.sizes])
-    proof.run()
-    if proof.wants_rescaling:
+    solver = BranchAndCut(search, [np.arange(size) for size in search.sizes])
+    solver.run()
+    if solver.wants_rescaling:
         screened(search)
 
 

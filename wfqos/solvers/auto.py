@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from wfqos.arrays import Indices
 from wfqos.problem.dominance import undominated_services
+from wfqos.solvers.climbing import keep_climbing
 from wfqos.solvers.exact import NotATreeError, hand_over, search_tree
-from wfqos.solvers.exact.incumbents import keep_climbing
 from wfqos.solvers.exhaustive import try_all
 from wfqos.solvers.search import Search
 

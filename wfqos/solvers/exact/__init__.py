@@ -10,8 +10,8 @@ from numbers import Real
 from wfqos.arrays import Indices
 from wfqos.errors import InputError
 from wfqos.problem.dominance import undominated_services
-from wfqos.solvers.exact.channels import NotATreeError
-from wfqos.solvers.exact.incumbents import climb_from_best
+from wfqos.solvers.climbing import climb_from_best
+from wfqos.solvers.exact.criteria import NotATreeError
 from wfqos.solvers.exact.tree import Tree
 from wfqos.solvers.search import Search
 from wfqos.solvers.stand_in import start_from_stand_ins
@@ -36,10 +36,10 @@ def search_tree(search: Search, memory_mb: float = _MEMORY_MB) -> None:
     """Raises `NotATreeError`, before any search, for a model that the method cannot take."""
     tree = Tree(search.model)
     with search.off_the_clock():
-        from wfqos.solvers.exact.search import Proof
+        from wfqos.solvers.exact.branch_and_bound import BranchAndBound
 
     search.solved_by = "exact"
-    Proof(search, tree, 1e6 * memory_mb).run()
+    BranchAndBound(search, tree, 1e6 * memory_mb).run()
     if search.incumbent == -math.inf:
         climb_from_best(search, undominated_services(search.model), rounds=20)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from wfqos.arrays import Floats
 from wfqos.solvers.exact.arithmetic import ADD, MIN
-from wfqos.solvers.exact.channels import Atom, Channel, Group, NotATreeError, Site
+from wfqos.solvers.exact.criteria import Atom, Channel, Group, NotATreeError, Site
 
 
 @dataclass(eq=False)

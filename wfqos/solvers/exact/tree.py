@@ -10,7 +10,7 @@ from wfqos.arrays import Bindings, Floats, Mask
 from wfqos.expressions.nodes import bottom_up
 from wfqos.problem.model import Model
 from wfqos.solvers.exact.arithmetic import ADD, MIN, MIX, POWER, Integers
-from wfqos.solvers.exact.channels import Atom, Channel, Group, channels_of
+from wfqos.solvers.exact.criteria import Atom, Channel, Group, channels_of
 from wfqos.solvers.exact.layout import Part, joint_tree
 
 

@@ -7,7 +7,7 @@ import math
 from wfqos.arrays import Indices
 from wfqos.problem.dominance import undominated_services
 from wfqos.problem.screening import promising_services
-from wfqos.solvers.exact.incumbents import climb_from_best
+from wfqos.solvers.climbing import climb_from_best
 from wfqos.solvers.search import Search
 
 __all__ = ["milp"]
@@ -26,7 +26,7 @@ def milp(search: Search) -> None:
 def prove_best(search: Search, candidates: list[Indices]) -> None:
     """Searches the candidates, which must include a best binding."""
     with search.off_the_clock():
-        from wfqos.solvers.milp.proof import Proof
+        from wfqos.solvers.milp.branch_and_cut import BranchAndCut
 
     while True:
         candidates = promising_services(
@@ -35,7 +35,7 @@ def prove_best(search: Search, candidates: list[Indices]) -> None:
         if not all(map(len, candidates)):
             search.prove(search.incumbent)
             return
-        proof = Proof(search, candidates)
-        proof.run()
-        if not proof.wants_rescaling:
+        solver = BranchAndCut(search, candidates)
+        solver.run()
+        if not solver.wants_rescaling:
             return

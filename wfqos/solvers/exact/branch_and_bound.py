@@ -8,10 +8,10 @@ from itertools import count
 
 import numpy as np
 
+from wfqos.solvers.climbing import climb
 from wfqos.solvers.exact import branching
 from wfqos.solvers.exact.beam import Beam
 from wfqos.solvers.exact.enumeration import Enumeration, Outcome
-from wfqos.solvers.exact.incumbents import climb
 from wfqos.solvers.exact.kernels import Runner
 from wfqos.solvers.exact.multipliers import Pricing, new_program
 from wfqos.solvers.exact.outside import Outside
@@ -29,7 +29,7 @@ _LIGHT_WORK = 8000
 _BEAM = 48
 
 
-class Proof:
+class BranchAndBound:
     """Always works on the region with the highest bound, which is then the problem's bound."""
 
     def __init__(self, search: Search, tree: Tree, memory: float) -> None:

@@ -26,7 +26,7 @@ _NEGLIGIBLE = 1e-8
 _LAST = -9_000_000
 
 
-class Proof:
+class BranchAndCut:
     """If a run `wants_rescaling`, the incumbent has become small beside the range of scores."""
 
     def __init__(self, search: Search, candidates: list[Indices]) -> None:
@@ -184,28 +184,28 @@ class Proof:
 
 
 class _Judge(pyscipopt.Conshdlr):  # type: ignore[misc]
-    def __init__(self, proof: Proof) -> None:
-        self._proof = proof
+    def __init__(self, solver: BranchAndCut) -> None:
+        self._solver = solver
 
     def conscheck(self, _: Any, solution: Any, *__: Any) -> dict[str, Any]:
-        return {"result": self._proof.guarded(lambda: self._proof.check(solution))}
+        return {"result": self._solver.guarded(lambda: self._solver.check(solution))}
 
     def consenfolp(self, *_: Any) -> dict[str, Any]:
-        return {"result": self._proof.guarded(self._proof.enforce, SCIP_RESULT.CUTOFF)}
+        return {"result": self._solver.guarded(self._solver.enforce, SCIP_RESULT.CUTOFF)}
 
     def consenfops(self, *_: Any) -> dict[str, Any]:
-        return {"result": self._proof.guarded(self._proof.enforce_without_lp, SCIP_RESULT.CUTOFF)}
+        return {"result": self._solver.guarded(self._solver.enforce_without_lp, SCIP_RESULT.CUTOFF)}
 
     def conssepalp(self, *_: Any) -> dict[str, Any]:
-        return {"result": self._proof.guarded(self._proof.separate, SCIP_RESULT.DIDNOTRUN)}
+        return {"result": self._solver.guarded(self._solver.separate, SCIP_RESULT.DIDNOTRUN)}
 
     def conslock(self, _: Any, kind: Any, up: int, down: int) -> None:
-        self._proof.lock(kind, up + down)
+        self._solver.lock(kind, up + down)
 
 
 class _Watch(pyscipopt.Eventhdlr):  # type: ignore[misc]
-    def __init__(self, proof: Proof) -> None:
-        self._proof = proof
+    def __init__(self, solver: BranchAndCut) -> None:
+        self._solver = solver
 
     def eventinit(self) -> None:
         for kind in ("LPEVENT", "NODESOLVED"):
@@ -213,4 +213,4 @@ class _Watch(pyscipopt.Eventhdlr):  # type: ignore[misc]
 
     def eventexec(self, event: Any) -> None:
         is_between_nodes = bool(event.getType() & SCIP_EVENTTYPE.NODESOLVED)
-        self._proof.guarded(lambda: self._proof.watch(is_between_nodes))
+        self._solver.guarded(lambda: self._solver.watch(is_between_nodes))
