@@ -44,6 +44,9 @@ class Store:
         except (ValueError, TypeError, KeyError):
             raise InputError("a stored run is damaged", self._place, _ANOTHER) from None
 
+    def is_empty(self) -> bool:
+        return not self._ask("SELECT key FROM runs LIMIT 1")
+
     def add(self, key: str, run: Run) -> None:
         self._ask("INSERT OR IGNORE INTO runs VALUES (?, ?)", key, json.dumps(asdict(run)))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
@@ -15,6 +15,7 @@ import numpy as np
 from wfqos.benchmark.comparison import design, workers
 from wfqos.benchmark.comparison.identity import job_key, problem_digest
 from wfqos.benchmark.comparison.jobs import Job, Run
+from wfqos.benchmark.comparison.legacy import legacy_digest, legacy_keys
 from wfqos.benchmark.comparison.significance import Significance, losses, significance
 from wfqos.benchmark.comparison.store import Store, open_store
 from wfqos.benchmark.comparison.summary import Reference, Summary, reference_of, summarise
@@ -153,10 +154,11 @@ def _complete(
     progress: Progressed | None,
 ) -> tuple[list[Run], list[bool]]:
     """Each job's run, and whether the store had it."""
-    digests = {name: problem_digest(problem.model) for name, problem in problems.items()}
+    digests = {name: problem_digest(problem) for name, problem in problems.items()}
     keys = [job_key(digests[job.problem], job) for job in jobs]
     planned = dict(zip(keys, jobs, strict=True))
     done = {key: run for key in planned if (run := store.find(key))}
+    done |= _adopt(problems, {key: job for key, job in planned.items() if key not in done}, store)
     missing = {key: job for key, job in planned.items() if key not in done}
     tell = progress or (lambda *_: None)
     tell(len(done), len(planned))
@@ -171,6 +173,24 @@ def _complete(
         for key, job in zip(keys, jobs, strict=True)
     ]
     return runs, [key not in missing for key in keys]
+
+
+def _adopt(
+    problems: Mapping[str, Problem], jobs: Mapping[str, Job], store: Store
+) -> dict[str, Run]:
+    """The runs that the store has under the keys of release 0.1.0. They get today's keys too."""
+    if not jobs or store.is_empty():
+        return {}
+    digests = {name: legacy_digest(problem.model) for name, problem in problems.items()}
+    adopted = {}
+    for key, job in jobs.items():
+        old_keys = legacy_keys(digest, job) if (digest := digests[job.problem]) else ()
+        if run := next(filter(None, map(store.find, old_keys)), None):
+            adopted[key] = run
+            # A finished study can be read from a store that cannot be written.
+            with suppress(InputError):
+                store.add(key, run)
+    return adopted
 
 
 def _of_problem(runs: Sequence[Run], name: str) -> list[Run]:
