@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import gzip
+import io
 import os
 import re
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -21,11 +24,12 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _OTHER_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949"]
+_GZIP = b"\x1f\x8b"
 _SAVE_AS_UTF8 = "Save the file as UTF-8."
 
 
 def read_bytes(path: FilePath, limit: int) -> bytes:
-    """The content of a file of at most `limit` bytes."""
+    """The content of a file of at most `limit` bytes, unpacked if it is gzipped."""
     place = Place(os.fspath(path))
     try:
         with Path(path).open("rb") as file:
@@ -38,7 +42,9 @@ def read_bytes(path: FilePath, limit: int) -> bytes:
             raise InputError("this is a folder", place, "Name a file in it.") from None
         cause = f"the file cannot be read ({_reason(error)})"
         raise InputError(cause, place, "Check its path and its permissions.") from None
-    if too_large or len(data) > limit:
+    if len(data) <= limit and data.startswith(_GZIP):
+        data = _unpacked(data, limit, place)
+    elif too_large or len(data) > limit:
         cause = f"the file is larger than the limit of {limit / 1e6:g} MB"
         raise InputError(cause, place, "Split it, or remove what is not needed.")
     return data
@@ -86,6 +92,17 @@ def write_all_new(files: Mapping[Path, bytes | str]) -> None:
         _refuse_existing(path)
     for path, data in files.items():
         write_new(path, data)
+
+
+def _unpacked(data: bytes, limit: int, place: Place) -> bytes:
+    try:
+        unpacked = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError("the gzip file is damaged", place, "Pack it again.") from None
+    if len(unpacked) > limit:
+        cause = f"the file unpacks to more than the limit of {limit / 1e6:g} MB"
+        raise InputError(cause, place, "Split it, or remove what is not needed.")
+    return unpacked
 
 
 def _refuse_existing(path: FilePath) -> None:

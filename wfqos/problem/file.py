@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SkipValidati
 from wfqos.attributes import Kind
 from wfqos.errors import InputError, Place
 from wfqos.formats.catalogue import CatalogueFile, read_qws
-from wfqos.formats.catalogue.sources import records_table
+from wfqos.formats.catalogue.sources import SAMPLES, SERVICES, Layout, records_table
 from wfqos.formats.documents import (
     Document,
     check_version,
@@ -43,6 +43,7 @@ def _listed(value: Any) -> Any:
 
 
 Name = Annotated[str, Field(min_length=1)]
+Rows = list[dict[str, Any]]
 Weight = Annotated[
     float,
     Field(ge=0, allow_inf_nan=False),
@@ -100,8 +101,14 @@ class ProblemFile(_Section):
     workflow: Name = Field(description="A BPEL, BPMN, Step Functions or saved JSON file.")
     process: Name | None = Field(None, description="The pool to read from a BPMN file.")
     probabilities: Name | None = Field(None, description="A Prosimos JSON file, for BPMN.")
-    services: SkipValidation[Name | ServicesFile | QwsServices | list[dict[str, Any]]] = Field(
-        description="The catalogue: a CSV, TSV, xlsx, JSON or YAML file, or a list of services."
+    services: SkipValidation[Name | ServicesFile | QwsServices | Rows | None] = Field(
+        None, description="The catalogue: a CSV, TSV, xlsx, JSON or YAML file, or a list."
+    )
+    samples: SkipValidation[Name | ServicesFile | Rows | None] = Field(
+        None, description="Measured calls, a row for each, in the same forms as the catalogue."
+    )
+    overhead: SkipValidation[float | str | None] = Field(
+        None, description="What the engine adds to each call, such as '18.8 ms'."
     )
     attributes: dict[str, Declaration] = Field({}, description="Further columns that take part.")
     profile: SkipValidation[Name | Profile | None] = Field(
@@ -122,13 +129,29 @@ def is_problem_file(path: FilePath) -> bool:
 
 
 def load_problem(path: FilePath, *, mode: str | None = None) -> Problem:
-    """The problem in a YAML or JSON file. `mode` overrides the file's.
+    """The problem in a YAML or JSON file.
 
-    Raises `InputError` with the file and the line of whatever does not fit.
+    Args:
+        path: The problem file. The paths in it start from its folder.
+        mode: `average`, `expected`, `worst` or `hot-path`, in the place of the file's.
+
+    Returns:
+        The problem, with its workflow, services and samples read.
+
+    Raises:
+        InputError: With the file and the line of whatever does not fit.
+
+    Example:
+        >>> problem = wq.load_problem("samples/checkout/problem.yaml", mode="expected")
+        >>> str(problem.mode), "cost" in problem.attributes
+        ('expected', True)
     """
     document = _problem_document(path)
     check_version(document.data, VERSION, document.place)
     file = validate(ProblemFile, document.data, document.place)
+    if file.services is None and file.samples is None:
+        cure = "Add it, or give measured calls as `samples`."
+        raise InputError("the key 'services' is missing", document.place(), cure)
     workflow = _workflow(file, document)
 
     def locate(*keys: str | int) -> Place:
@@ -136,7 +159,9 @@ def load_problem(path: FilePath, *, mode: str | None = None) -> Problem:
 
     return Problem(
         workflow,
-        _services(file.services, workflow, document),
+        _source(file.services, SERVICES, workflow, document),
+        samples=_source(file.samples, SAMPLES, workflow, document),
+        overhead=file.overhead,
         attributes={
             name: declaration.model_dump(mode="json", exclude_none=True)
             for name, declaration in file.attributes.items()
@@ -188,16 +213,18 @@ def _workflow(file: ProblemFile, document: Document) -> Workflow:
     return with_profile(workflow, profile, within(document.place, "profile"))
 
 
-def _services(given: Any, workflow: Workflow, document: Document) -> Any:
-    locate = within(document.place, "services")
+def _source(given: Any, layout: Layout, workflow: Workflow, document: Document) -> Any:
+    locate = within(document.place, layout.key)
+    if given is None:
+        return None
     if isinstance(given, str):
-        return _path(given, document, "services")
+        return _path(given, document, layout.key)
     if not isinstance(given, dict):
-        return records_table(given, locate, document.file)
-    if given.keys() & QwsServices.model_fields.keys():
+        return records_table(given, locate, document.file, layout)
+    if layout is SERVICES and given.keys() & QwsServices.model_fields.keys():
         qws = validate(QwsServices, given, locate)
-        path = _path(qws.qws, document, "services", "qws")
+        path = _path(qws.qws, document, layout.key, "qws")
         return read_qws(path, workflow.tasks, qws.per_task, qws.seed)
     options = validate(ServicesFile, given, locate)
-    path = _path(options.file, document, "services", "file")
+    path = _path(options.file, document, layout.key, "file")
     return CatalogueFile(path, options.sheet, options.encoding, options.decimal)

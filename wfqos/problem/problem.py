@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import Any
@@ -12,7 +13,6 @@ from wfqos.attributes import KNOWN_ATTRIBUTES, Attribute, Kind
 from wfqos.errors import NOWHERE, InputError, Place, suggest
 from wfqos.expressions.formula import formula
 from wfqos.expressions.nodes import Expression
-from wfqos.formats.catalogue import read_catalogue
 from wfqos.formats.profile import with_profile
 from wfqos.formats.workflows import read_workflow
 from wfqos.modes import Mode
@@ -21,6 +21,7 @@ from wfqos.problem.compiled import Evaluator
 from wfqos.problem.constraints import add_constraint
 from wfqos.problem.draft import Draft
 from wfqos.problem.model import Objective
+from wfqos.problem.sources import Sources, read_overhead
 from wfqos.reduction.reduction import Reduction
 from wfqos.workflow.overrides import Locate, key_path
 from wfqos.workflow.workflow import Workflow
@@ -33,7 +34,11 @@ class Problem:
 
     Args:
         workflow: A `Workflow`, a networkx graph or the path of a workflow file.
-        services: The path of a catalogue, a list of dicts or a data frame.
+        services: The path of a catalogue, a list of dicts or a data frame. Beside `samples` it
+            is optional, and has what they do not give, and candidates never measured.
+        samples: Measured calls, in the same forms: a row for each, with its task, service and
+            response_time, and optionally its cost, other attributes and whether it `failed`.
+        overhead: What the engine adds to each call: milliseconds, or text such as `"18.8 ms"`.
         attributes: Further columns, as in `{"tokens": {"kind": "additive", "better": "lower"}}`.
         profile: Probabilities, loop counts and delays, as a mapping or a path.
         mode: `average`, `expected`, `worst` or `hot-path`.
@@ -61,8 +66,10 @@ class Problem:
     def __init__(
         self,
         workflow: Workflow | str | PathLike[str],
-        services: Any,
+        services: Any = None,
         *,
+        samples: Any = None,
+        overhead: float | str | None = None,
         attributes: Mapping[str, Mapping[str, str]] | None = None,
         profile: Mapping[str, Any] | str | PathLike[str] | None = None,
         mode: str = "average",
@@ -76,7 +83,11 @@ class Problem:
         if not isinstance(workflow, Workflow):
             workflow = read_workflow(workflow)
         self.workflow: Workflow = workflow if profile is None else with_profile(workflow, profile)
-        self.catalogue = read_catalogue(services, declared_attributes(attributes or {}, _locate))
+        extra = None if overhead is None else read_overhead(overhead, _locate("overhead"))
+        given = {"services": services, "samples": samples}
+        declared = declared_attributes(attributes or {}, _locate)
+        self._sources = Sources(declared).replace(given, self.workflow)
+        self.catalogue = self._sources.catalogue(self.workflow, extra)
         self._goal = dict(zip(_GOALS, (weights, minimize, maximize, objective), strict=True))
         self._compile(mode, constraints, _locate)
 
@@ -189,7 +200,7 @@ class Problem:
         return Evaluator(self.model)
 
     def replace(self, **changes: Any) -> Problem:
-        """A copy with other `services`, `profile`, `mode`, `constraints` or objective.
+        """A copy with other services, samples, overhead, profile, mode, constraints or objective.
 
         Args:
             **changes: Keywords of `Problem`.
@@ -204,14 +215,18 @@ class Problem:
             >>> wq.generate_problem(3, 4).replace(minimize="cost", mode="expected")
             <Problem: 3 tasks, minimize cost, mode expected>
         """
-        known = ("services", "profile", "mode", "constraints", *_GOALS)
+        known = ("services", "samples", "overhead", "profile", "mode", "constraints", *_GOALS)
         for key in changes.keys() - set(known):
             raise InputError(f"'{key}' cannot be replaced", cure=suggest(key, known))
         other = copy.copy(self)
         if "profile" in changes:
             other.workflow = with_profile(self.workflow, changes["profile"])
-        if "services" in changes:
-            other.catalogue = read_catalogue(changes["services"], self.catalogue.attributes)
+        if changes.keys() & {"services", "samples"}:
+            other._sources = self._sources.replace(changes, self.workflow)
+            other.catalogue = other._sources.catalogue(self.workflow, self.catalogue.overhead)
+        if "overhead" in changes:
+            extra = read_overhead(changes["overhead"], key_path("overhead"))
+            other.catalogue = dataclasses.replace(other.catalogue, overhead=extra)
         if goal := {key: changes[key] for key in _GOALS if key in changes}:
             # Weights and a paper's formula go together, so a change of one keeps the other.
             kept = () if goal.keys() & {"minimize", "maximize"} else ("weights", "objective")

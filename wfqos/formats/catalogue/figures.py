@@ -33,8 +33,9 @@ class Figures:
     def _place(self) -> Place:
         return self._table.place(None, self._column)
 
-    def checked(self, numbers: Floats) -> Floats:
-        if not self._heading.spread:
+    def checked(self, numbers: Floats, *, gaps: bool = False) -> Floats:
+        """With `gaps`, an empty cell stays NaN."""
+        if not (gaps or self._heading.spread):
             self._refuse_missing(np.isnan(numbers))
         self._refuse(numbers < 0, "is negative", "Give a figure of 0 or more.")
         self._refuse(numbers > MAX_FIGURE, "is too large", "Give a finite figure.")
@@ -128,7 +129,7 @@ class Figures:
 def _scaled(numbers: Floats, factors: Floats) -> Floats:
     """Rounds off what scaling adds, so that 99.9% is exactly the 0.999 of a clean file."""
     values = numbers * factors
-    scaled = factors != 1
+    scaled = (factors != 1) & ~np.isnan(values)
     distinct, index = np.unique(values[scaled], return_inverse=True)
     values[scaled] = np.array([float(f"{value:.15g}") for value in distinct.tolist()])[index]
     return values

@@ -40,6 +40,25 @@ def read_qws(
     The rows are dealt out in turn, after a shuffle if there is a `seed`. With no `services`,
     each task gets as many as the file allows. Percentages become fractions, and a name that
     the file repeats gets a number, as in `Weather#2`.
+
+    Args:
+        path: A file of QWS 2: in each row nine figures, a name and an address.
+        tasks: The tasks to deal to, such as `workflow.tasks`.
+        services: How many rows each task gets.
+        seed: Shuffles the rows before they are dealt.
+
+    Returns:
+        A dict for each service, to give to `Problem` as its `services`.
+
+    Raises:
+        InputError: If the file cannot be read, or has too few rows.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("qws.txt").write_text("250,90,7,95,73,78,80,12,30,Weather,weather.wsdl")
+        >>> [service] = wq.read_qws("qws.txt", ["forecast"])
+        >>> service["service"], service["response_time"], service["availability"]
+        ('Weather', 250.0, 0.9)
     """
     names = [tasks] if isinstance(tasks, str) else list(dict.fromkeys(tasks))
     catalogue = read_catalogue(_table(path), {})
