@@ -1,9 +1,13 @@
+import inspect
+
 import pytest
 
 import wfqos as wq
 from tests.conftest import ROOT
 from tests.random_problems import EVERYTHING, random_services, random_workflow
+from wfqos.mining.profiling.constructs import rules_for
 from wfqos.simulation import ledger, loops, simulate
+from wfqos.workflow.activities import Activity
 
 pytestmark = pytest.mark.filterwarnings("ignore::wfqos.InputWarning")
 
@@ -138,3 +142,10 @@ def test_the_command_writes_what_a_problem_reads(cli, tmp_path):
     assert cli(*command).exit_code == 2
     assert cli(*command, "--force", "--json").json["cases"] == 40
     assert cli("profile", workflow, services, "--out", services, "--force").exit_code == 2
+
+
+def test_every_construct_has_rules():
+    kinds = [kind for kind in Activity.__subclasses__() if "wfqos.workflow" in kind.__module__]
+    assert len(kinds) >= 10
+    for kind in kinds:
+        assert not inspect.isabstract(rules_for(object.__new__(kind))), kind

@@ -17,15 +17,14 @@ from wfqos.formats.text import FilePath
 from wfqos.formats.workflows import read_workflow
 from wfqos.json_values import plain
 from wfqos.limits import deep_stack
+from wfqos.mining.profiling.choices import Fit
 from wfqos.mining.profiling.figures import Counted, Tally
 from wfqos.mining.profiling.moves import Rules
-from wfqos.mining.profiling.replay import Fit, replay
+from wfqos.mining.profiling.replay import Calls, replay
 from wfqos.problem.matching import tasks_meant
 from wfqos.workflow.activities import Activity, Flow
 from wfqos.workflow.links import declared_links
 from wfqos.workflow.workflow import Workflow
-
-Calls = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -57,8 +56,8 @@ def profile_log(workflow: Workflow | FilePath, log: FilePath) -> LogProfile:
         workflow = read_workflow(workflow)
     cases, place = read_log(log), Place(os.fspath(log))
     tasks, ignored = _match_activities(workflow, cases, place)
-    calls = {
-        case: tuple(tasks[event.activity] for event in events if event.activity in tasks)
+    calls: dict[str, Calls] = {
+        case: tuple((tasks[event.activity],) for event in events if event.activity in tasks)
         for case, events in cases.items()
     }
     variants = Counter(calls.values())
@@ -73,7 +72,7 @@ def profile_log(workflow: Workflow | FilePath, log: FilePath) -> LogProfile:
         case, why = next(iter(misfits.items()))
         cause = f"no case fits the workflow; in the case '{case}', {why}"
         raise InputError(cause, place, "Check that the log is of this workflow.")
-    figures = tally.figures(_with_drawn_links(workflow, keep_guesses=True))
+    figures = Rules(_with_drawn_links(workflow, keep_guesses=True)).figures(tally)
     profile: dict[str, Any] = {}
     for figure in figures:
         if figure.value is not None:
@@ -102,9 +101,8 @@ def _replay_all(workflow: Workflow, variants: Counter[Calls]) -> dict[Calls, Fit
     """Links that were only guessed to exclude each other are freed, if more cases then fit."""
 
     def attempt(keep_guesses: bool) -> tuple[int, dict[Calls, Fit | str]]:
-        root = _with_drawn_links(workflow, keep_guesses)
-        rules = Rules(root)
-        fits = {calls: replay(root, rules, calls) for calls in variants}
+        rules = Rules(_with_drawn_links(workflow, keep_guesses))
+        fits = {calls: replay(rules, calls) for calls in variants}
         return sum(variants[calls] for calls, fit in fits.items() if isinstance(fit, str)), fits
 
     misfits, fits = attempt(keep_guesses=True)

@@ -6,10 +6,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from wfqos.mining.profiling.replay import Fit
-from wfqos.mining.profiling.states import YES
-from wfqos.workflow.activities import Activity, Flow, Loop, Scope, Switch, Task
-from wfqos.workflow.diagram import Diagram, Gate
+from wfqos.mining.profiling.choices import Fit, Pass, Section
+from wfqos.workflow.activities import Loop
 
 
 @dataclass(frozen=True)
@@ -28,70 +26,43 @@ class Counted:
 
 
 class Tally:
+    """The choices of all runs, summed."""
+
     def __init__(self) -> None:
-        self._visits: Counter[tuple[str, str]] = Counter()
-        self._taken: Counter[tuple[str, str, int]] = Counter()
-        self._unclear: Counter[tuple[str, str]] = Counter()
+        self._visits: Counter[tuple[Section, str]] = Counter()
+        self._taken: Counter[tuple[Section, str, int]] = Counter()
+        self._unclear: Counter[tuple[Section, str]] = Counter()
         # For each loop, how many visits made each number of passes: all, and those cut short.
         self._passes: dict[str, Counter[int]] = defaultdict(Counter)
         self._cut: dict[str, Counter[int]] = defaultdict(Counter)
 
-    def add(self, fit: Fit, cases: int) -> None:
+    def add(self, fit: Fit, cases: int = 1) -> None:
         self._unclear.update(dict.fromkeys(fit.unclear, cases))
         passes: Counter[str] = Counter()
         for section, name, taken in fit.choices:
-            if section == "loops" and taken == YES:
+            if taken is Pass.AGAIN:
                 passes[name] += 1
-            elif section in ("loops", "cut loops"):
+                continue
+            self._visits[section, name] += cases
+            if isinstance(taken, Pass):
                 made = passes.pop(name, 0)
                 self._passes[name][made] += cases
-                self._visits["loops", name] += cases
-                self._cut[name][made] += cases * (section == "cut loops")
+                self._cut[name][made] += cases * (taken is Pass.CUT_SHORT)
             else:
-                self._visits[section, name] += cases
                 self._taken.update({(section, name, option): cases for option in taken})
 
-    def figures(self, root: Activity) -> list[Counted]:
-        found = []
-        for part in root.walk():
-            match part:
-                case Switch():
-                    labels = [branch.label or _label(branch.body) for branch in part.branches]
-                    found.append(self._branches(f"{part.name}", labels))
-                case Loop():
-                    found.append(self._loop(part))
-                case Flow():
-                    drawn = [link.name for link in part.links if link.conditional]
-                    found += [self._share("links", name, "true") for name in drawn]
-                case Scope():
-                    found += [self._share("handlers", f"{h.name}", "ran") for h in part.handlers]
-                case Diagram():
-                    found += self._gateways(part)
-                    found += [self._share("handlers", f"{b.name}", "ran") for b in part.boundaries]
-        return found
+    def branches(self, name: str, labels: list[str]) -> Counted:
+        section = Section.BRANCHES
+        counts = [self._taken[section, name, index] for index in range(len(labels))]
+        shares = [_rounded(count / (self._visits[section, name] or 1)) for count in counts]
+        return self._counted(section, name, list(zip(labels, counts, strict=True)), shares)
 
-    def _gateways(self, diagram: Diagram) -> list[Counted]:
-        leaving, steps = diagram.arcs_by_source(), {step.id: step for step in diagram.steps}
-        return [
-            self._branches(
-                f"{step.activity.name}",
-                [arc.name or _label(steps[arc.target].activity, arc.target) for arc in arcs],
-            )
-            for step in diagram.steps
-            if len(arcs := leaving[step.id]) > 1 and step.split is not Gate.PARALLEL
-        ]
-
-    def _branches(self, name: str, labels: list[str]) -> Counted:
-        counts = [self._taken["branches", name, index] for index in range(len(labels))]
-        shares = [_rounded(count / (self._visits["branches", name] or 1)) for count in counts]
-        return self._counted("branches", name, list(zip(labels, counts, strict=True)), shares)
-
-    def _share(self, section: str, name: str, label: str) -> Counted:
+    def share(self, section: Section, name: str, label: str) -> Counted:
         count = self._taken[section, name, 0]
         share = _rounded(count / (self._visits[section, name] or 1))
         return self._counted(section, name, [(label, count)], share)
 
-    def _loop(self, loop: Loop) -> Counted:
+    def loop(self, loop: Loop) -> Counted:
         name = f"{loop.name}"
         seen = self._passes[name]
         options = [(f"{n} pass{'' if n == 1 else 'es'}", seen[n]) for n in sorted(seen)]
@@ -99,18 +70,18 @@ class Tally:
         if seen and value is None:
             reason = "every visit ended early"
             return Counted("loops", name, seen.total(), tuple(options), None, reason)
-        return self._counted("loops", name, options, value)
+        return self._counted(Section.LOOPS, name, options, value)
 
     def _counted(
-        self, section: str, name: str, options: list[tuple[str, int]], value: Any
+        self, section: Section, name: str, options: list[tuple[str, int]], value: Any
     ) -> Counted:
         visits = self._visits[section, name]
         if unclear := self._unclear[section, name]:
             reason = f"the calls do not show which way it went in {unclear:,} of the cases"
-            return Counted(section, name, visits, (), None, reason)
+            return Counted(section.value, name, visits, (), None, reason)
         if not visits:
-            return Counted(section, name, 0, (), None, "no case reaches it")
-        return Counted(section, name, visits, tuple(options), value)
+            return Counted(section.value, name, 0, (), None, "no case reaches it")
+        return Counted(section.value, name, visits, tuple(options), value)
 
 
 def _loop_figures(
@@ -139,11 +110,6 @@ def _loop_figures(
     if loop.max_passes is None or loop.max_passes < max(seen):
         figures["max"] = max(seen)
     return figures
-
-
-def _label(activity: Activity, otherwise: str = "nothing") -> str:
-    task = next((part.task for part in activity.walk() if isinstance(part, Task)), None)
-    return task or activity.name or otherwise
 
 
 def _rounded(share: float) -> float:

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter, deque
-from dataclasses import dataclass
+from typing import Any
 
+from wfqos.mining.profiling.choices import Choice, Fit, Section
 from wfqos.mining.profiling.moves import MOST_MOVES, Rules
-from wfqos.mining.profiling.states import Choice, Node, Phase, Settled
-from wfqos.workflow.activities import Activity
+from wfqos.mining.profiling.states import NextCall, Node, Phase, Settled, waiting
 
-_State = tuple[Node, Settled, int]
+# For each call of a case, the tasks that its name can mean: one, unless tasks share the name.
+Calls = tuple[tuple[str, ...], ...]
+
+# The run, the links, and how many of the calls have been made.
+_State = tuple[Node[Any], Settled, int]
 # For each state by its number, the moves that lead to it: from where, and with which choices.
 _Arrivals = list[list[tuple[int, tuple[Choice, ...]]]]
 
@@ -17,41 +21,36 @@ _MOST_STATES = 20_000
 _MOST_STATES_PER_EVENT = 300
 
 
-@dataclass(frozen=True)
-class Fit:
-    """The choices of one run that fits, and the points where other such runs count differently."""
-
-    choices: tuple[Choice, ...]
-    unclear: frozenset[tuple[str, str]]
-
-
-def replay(root: Activity, rules: Rules, calls: tuple[str, ...]) -> Fit | str:
+def replay(rules: Rules, calls: Calls) -> Fit | str:
     """How the calls fit the workflow, or else why they do not."""
-    states: list[_State] = [(Node(root), frozenset(), 0)]
+    states: list[_State] = [(waiting(rules.root), frozenset(), 0)]
     numbers = {states[0]: 0}
     arrivals: _Arrivals = [[]]
     ends = []
     for number, (node, links, position) in enumerate(states):
-        task = calls[position] if position < len(calls) else None
-        if node.phase is Phase.DONE and task is None:
+        call = NextCall(calls[position] if position < len(calls) else (), position)
+        if node.phase is Phase.DONE and not call.tasks:
             ends.append(number)
-        moves = rules.moves(node, links, task, position)
+        moves = rules.moves(node, links, call)
         if len(moves) >= MOST_MOVES or number > _MOST_STATES + _MOST_STATES_PER_EVENT * len(calls):
             return "it has too many possible readings to try"
         for move in moves:
-            state = (move.node, move.links, position + move.takes_event)
+            state = (move.node, move.links, position + move.takes_call)
             if (target := numbers.setdefault(state, len(states))) == len(states):
                 states.append(state)
                 arrivals.append([])
             arrivals[target].append((number, move.choices))
-    return _fit(arrivals, ends) if ends else _why_not(calls, max(state[2] for state in states))
+    if ends:
+        return _fit(arrivals, ends)
+    names = ["' or '".join(tasks) for tasks in calls]
+    return _why_not(names, max(position for _, _, position in states))
 
 
 def _fit(arrivals: _Arrivals, ends: list[int]) -> Fit:
     """Works back from the ends. Two ways on from one state show which counts are in doubt."""
     onward: dict[int, tuple[int, tuple[Choice, ...]]] = {}
     depth = dict.fromkeys(ends, 0)
-    unclear: set[tuple[str, str]] = set()
+    unclear: set[tuple[Section, str]] = set()
     pending = deque(ends)
     while pending:
         target = pending.popleft()
@@ -78,7 +77,7 @@ def _fit(arrivals: _Arrivals, ends: list[int]) -> Fit:
     return Fit(tuple(path), frozenset(unclear))
 
 
-def _why_not(calls: tuple[str, ...], reached: int) -> str:
+def _why_not(calls: list[str], reached: int) -> str:
     if reached == len(calls):
         return f"it stops early, after '{calls[-1]}'" if calls else "it calls no task"
     if not reached:

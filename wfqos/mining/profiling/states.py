@@ -4,74 +4,80 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
+from wfqos.mining.profiling.choices import Choice
 from wfqos.workflow.activities import Activity
+
+Stage = TypeVar("Stage")
+
+# The fault of an exit, which nothing catches, and of a handler that runs with no named fault.
+EXIT = "\0exit"
+UNNAMED = "\0unnamed"
+
+# The links that are settled and not yet used, each with its truth.
+Settled = frozenset[tuple[str, bool]]
 
 
 class Phase(IntEnum):
+    """An activity is OVER until the links that leave it are settled, and then DONE."""
+
     WAITING = 0
     RUNNING = 1
     OVER = 2
     DONE = 3
 
 
-# The fault of an exit, which nothing catches, and of a handler that runs with no named fault.
-EXIT = "\0exit"
-UNNAMED = "\0unnamed"
+class Node(NamedTuple, Generic[Stage]):
+    """An activity in a run, with its `parts` that have started.
 
-
-class Node(NamedTuple):
-    """An activity under way. It is OVER until its links are settled, and then DONE.
-
-    `stage` is how far it has come, in its own terms, and `fault` is what ended it early.
+    While it is RUNNING, `stage` is how far it has come, in a type that belongs to its construct.
+    `fault` is what ended it early.
     """
 
     activity: Activity
-    phase: Phase = Phase.WAITING
-    stage: Any = 0
-    parts: tuple[Node, ...] = ()
+    phase: Phase
+    stage: Stage
+    parts: tuple[Node[Any], ...] = ()
     fault: str | None = None
 
-    def over(self, fault: str | None = None) -> Node:
-        return Node(self.activity, Phase.OVER, fault=fault)
+    @property
+    def parts_are_done(self) -> bool:
+        return all(part.phase is Phase.DONE for part in self.parts)
 
-    def at(self, stage: Any, *parts: Node) -> Node:
-        return Node(self.activity, Phase.RUNNING, stage, parts)
+    @property
+    def fault_of_parts(self) -> str | None:
+        faults = [part.fault for part in self.parts if part.fault]
+        return EXIT if EXIT in faults else next(iter(faults), None)
 
-    def with_part(self, index: int, part: Node) -> Node:
-        return self.at(self.stage, *self.parts[:index], part, *self.parts[index + 1 :])
-
-
-class Choice(NamedTuple):
-    """One visit to something that a profile has a figure for, and the options taken there."""
-
-    section: str
-    name: str
-    taken: tuple[int, ...]
+    def with_part(self, index: int, part: Node[Any]) -> Node[Stage]:
+        parts = (*self.parts[:index], part, *self.parts[index + 1 :])
+        return Node(self.activity, self.phase, self.stage, parts)
 
 
-YES, NO = (0,), ()
+def waiting(activity: Activity) -> Node[None]:
+    return Node(activity, Phase.WAITING, None)
 
-# The links that are settled and not yet used, each with its truth.
-Settled = frozenset[tuple[str, bool]]
+
+class NextCall(NamedTuple):
+    """The call that the log has next: the tasks that its name can mean, and its number."""
+
+    tasks: tuple[str, ...]
+    position: int
 
 
 class Move(NamedTuple):
-    node: Node
+    """What an activity and the links become, and the choices made on the way."""
+
+    node: Node[Any]
     links: Settled
     choices: tuple[Choice, ...] = ()
-    takes_event: bool = False
+    takes_call: bool = False
 
 
 def subsets(count: int) -> Iterator[tuple[int, ...]]:
     for bits in range(1 << count):
         yield tuple(index for index in range(count) if bits >> index & 1)
-
-
-def first_fault(parts: tuple[Node, ...]) -> str | None:
-    faults = [part.fault for part in parts if part.fault]
-    return EXIT if EXIT in faults else next(iter(faults), None)
 
 
 def catcher(fault: str, catches: list[tuple[str, ...] | None]) -> int | None:
