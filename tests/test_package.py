@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+from lxml import etree
+
 import wfqos as wq
 from tests.conftest import ROOT
 
@@ -9,6 +11,15 @@ def test_workflows_and_results_show_in_a_notebook():
     problem = wq.generate_problem(3, 2)
     assert "<svg" in problem.workflow._repr_svg_()
     assert problem.tasks[0] in wq.solve(problem)._repr_html_()
+
+
+def test_a_notebook_shows_a_broken_constraint_as_text():
+    services = [{"task": "<b>a</b>\x1b", "service": "<script>", "cost": 2}]
+    result = wq.solve(wq.Problem(wq.flow("<b>a</b>\x1b"), services, constraints=["cost <1"]))
+    page = etree.HTML(result._repr_html_())
+    assert page.xpath("//b | //script") == []
+    assert page.xpath("//td/text()")[:2] == ["<b>a</b>\\x1b", "<script>"]
+    assert page.xpath("//li/text()") == ["cost <1 (cost is 2)"]
 
 
 def test_every_exported_name_is_there_and_documented():

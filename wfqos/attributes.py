@@ -5,6 +5,8 @@ from enum import StrEnum
 
 
 class Kind(StrEnum):
+    """How an attribute of the calls adds up to that of the workflow."""
+
     DURATION = "duration"
     ADDITIVE = "additive"
     PROBABILITY = "probability"

@@ -28,7 +28,7 @@ NOWHERE = Place()
 
 
 class InputError(ValueError):
-    """Input that wfqos cannot use."""
+    """Input that wfqos cannot use: its `cause`, its `place` and the `cure`."""
 
     def __init__(self, cause: str, place: Place = NOWHERE, cure: str = "") -> None:
         super().__init__(cause, place, cure)

@@ -4,6 +4,8 @@ from enum import StrEnum
 
 
 class Mode(StrEnum):
+    """How the many runs of a workflow are summed up in one figure."""
+
     AVERAGE = "average"
     EXPECTED = "expected"
     WORST = "worst"

@@ -3,7 +3,7 @@ from lxml import etree
 
 import wfqos as wq
 from tests.report.shop import AWKWARD, write_shop
-from wfqos.report.notebook import result_html, workflow_svg
+from wfqos.report.notebook import workflow_svg
 
 
 def texts(svg, path="//*[local-name()='text']"):
@@ -43,5 +43,5 @@ def test_a_huge_workflow_is_refused_but_a_notebook_goes_on():
 
 def test_a_result_in_a_notebook(tmp_path):
     result = wq.solve(wq.load_problem(write_shop(tmp_path, first=AWKWARD)))
-    cells = etree.HTML(result_html(result)).xpath("//td/text()")
+    cells = etree.HTML(result._repr_html_()).xpath("//td/text()")
     assert cells[:2] == [AWKWARD, "slow"] and cells[-2:] == ["cost", "3.25"]

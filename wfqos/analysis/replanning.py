@@ -30,7 +30,7 @@ _CHANGES = " changes"
 
 
 @dataclass(frozen=True)
-class Change:
+class ServiceChange:
     """A task with a new service. It is `forced` if the old one is gone, or there was none."""
 
     task: str
@@ -48,14 +48,23 @@ class Plan:
     """
 
     result: Result
-    changes: tuple[Change, ...]
+    changes: tuple[ServiceChange, ...]
     qos_before: Mapping[str, float] | None
     objective_before: float | None
     violations_before: tuple[Violation, ...]
     gain: float | None
 
     def to_dict(self) -> dict[str, Any]:
-        """As `wfqos replan --json` prints it: the keys of a result, and those of the change."""
+        """As `wfqos replan --json` prints it: the keys of a result, and those of the change.
+
+        Returns:
+            Plain values, which `json.dumps` takes.
+
+        Example:
+            >>> problem = wq.generate_problem(3, 2)
+            >>> wq.replan(problem, wq.solve(problem).binding).to_dict()["changes"]
+            []
+        """
         own = {name: value for name, value in vars(self).items() if name != "result"}
         return {**self.result.to_dict(), **plain(own)}
 
@@ -69,8 +78,29 @@ def replan(
 ) -> Plan:
     """The best binding that differs from `current` in at most `max_changes` tasks.
 
-    `problem` has the new figures. A service that it no longer lists, and a task that `current`
-    lacks, count as changes. No change is made that gains nothing.
+    Args:
+        problem: The problem with the new figures.
+        current: The service that each task has now. A service that the problem no longer lists,
+            and a task that is left out, count as changes.
+        max_changes: The most tasks that may change, or None for any number.
+        time_limit: Seconds, or None for no limit.
+
+    Returns:
+        The new result and its changes. No change is made that gains nothing.
+
+    Raises:
+        InputError: If `current` does not fit the workflow, or a limit is negative.
+
+    Example:
+        >>> services = [
+        ...     {"task": task, "service": name, "time": time, "cost": cost}
+        ...     for task in "ab"
+        ...     for name, time, cost in [("slow", 400, 1), ("fast", 100, 3)]
+        ... ]
+        >>> problem = wq.Problem(wq.sequence("a", "b"), services, minimize="time")
+        >>> plan = wq.replan(problem, {"a": "slow", "b": "slow"}, max_changes=1)
+        >>> len(plan.changes), plan.gain
+        (1, 300.0)
     """
     if max_changes is not None and not (isinstance(max_changes, Integral) and max_changes >= 0):
         cure = "Give a whole number of 0 or more."
@@ -86,7 +116,7 @@ def replan(
             result = _with_fewest_changes(counting, result, numbers, budget)
     result = _reviewed(problem, replace(result, seconds=budget.spent))
     changes = tuple(
-        Change(task, before.get(task), result.binding[task], bool(number < 0))
+        ServiceChange(task, before.get(task), result.binding[task], bool(number < 0))
         for task, number in zip(model.tasks, numbers, strict=True)
         if before.get(task) != result.binding[task]
     )

@@ -55,7 +55,7 @@ class Histogram:
 
 
 @dataclass(frozen=True)
-class Simulated:
+class SimulatedAttribute:
     """One attribute. `interval` holds the true mean with 95% confidence.
 
     `difference` says why model and mean are further apart than chance allows, and `right_mode`
@@ -106,14 +106,22 @@ class Validation:
     mode: str
     overhead: float
     binding: Mapping[str, str]
-    attributes: Mapping[str, Simulated]
+    attributes: Mapping[str, SimulatedAttribute]
     constraints: tuple[ConstraintCheck, ...]
     unchecked: tuple[str, ...]
     measured: Mapping[str, MeasuredCheck]
     assumptions: tuple[Assumption, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """As `wfqos validate --json` prints it."""
+        """As `wfqos validate --json` prints it.
+
+        Returns:
+            Plain values, which `json.dumps` takes.
+
+        Example:
+            >>> wq.validate(wq.generate_problem(3, 1), runs=100).to_dict()["runs"]
+            100
+        """
         return {"version": 1, **plain(vars(self))}
 
 
@@ -128,9 +136,26 @@ def validate(
 ) -> Validation:
     """Runs the workflow many times with one binding, and compares that with the model.
 
-    `runs` is 100,000 unless given, or fewer for a very long workflow. `measured` has real
-    end-to-end figures: a list of times, lists by attribute, or the path of a table. `overhead`
-    is a time that every call takes on top of its service's, in the model and in the runs.
+    Args:
+        problem: The workflow, its services and its constraints.
+        binding: The service of each task. A task with one service may be left out.
+        runs: How many runs; 100,000 unless given, or fewer for a very long workflow.
+        seed: The same seed gives the same runs.
+        measured: Real end-to-end figures: a list of times, lists by attribute, or a table's path.
+        overhead: A time that every call takes on top of its service's, in the model and the runs.
+
+    Returns:
+        Each attribute's mean and percentiles, and the share of runs that keep each limit.
+
+    Raises:
+        InputError: If the binding does not fit the problem, or another argument cannot be used.
+
+    Example:
+        >>> services = [{"task": task, "service": "s", "time": 100} for task in "ab"]
+        >>> problem = wq.Problem(wq.sequence("a", wq.switch((0.2, "b"), wq.delay(0))), services)
+        >>> time = wq.validate(problem, runs=2000).attributes["time"]
+        >>> time.model, time.p50, time.p95
+        (120.0, 100.0, 200.0)
     """
     if runs is None:
         runs = max(affordable_runs(problem, 1e8, DEFAULT_RUNS), 30)
@@ -189,14 +214,16 @@ def _with_overhead(problem: Problem, extra: float) -> Problem:
 
 def _simulated(
     problem: Problem, binding: Mapping[str, str], name: str, value: float, sample: Sample, seed: int
-) -> Simulated:
+) -> SimulatedAttribute:
     values, mean = sample.values(name), sample.mean(name, _ERRORS_FOR_95_PERCENT)
     p50, p95, p99 = np.quantile(values, list(_LEVELS.values()), method="inverted_cdf").tolist()
     difference, mode = _difference(problem, binding, name, value, sample, seed)
     piles_up = sample.attributes[name].kind in (Kind.DURATION, Kind.ADDITIVE)
     histogram = _histogram(values) if piles_up else None
     interval = (mean.low, mean.high)
-    return Simulated(value, mean.value, interval, p50, p95, p99, difference, mode, histogram)
+    return SimulatedAttribute(
+        value, mean.value, interval, p50, p95, p99, difference, mode, histogram
+    )
 
 
 def _difference(
@@ -253,7 +280,7 @@ def _checks(
         yield ConstraintCheck(limit.text, subject, limit.bound, share, found.value, holds)
 
 
-def _compared(values: Floats, simulated: Simulated) -> MeasuredCheck:
+def _compared(values: Floats, simulated: SimulatedAttribute) -> MeasuredCheck:
     figures = {"mean": float(values.mean())}
     figures |= {key: float(np.quantile(values, level)) for key, level in _LEVELS.items()}
     errors = {

@@ -47,11 +47,26 @@ def generate_problem(
     data: str = "market",
     deadline: bool = False,
 ) -> Problem:
-    """A made-up problem of `tasks` tasks with `services` candidates each, which is feasible.
+    """A made-up problem, which is feasible.
 
-    `shape` is `seq` for one sequence, or `mix` to nest flows, switches and loops too. `data` is
-    as for `generate_services`. The problem maximises an equally weighted utility under a limit on
-    each attribute or, with `deadline`, minimises cost under limits on time and availability.
+    Args:
+        tasks: The number of tasks.
+        services: The number of candidates for each.
+        seed: The same seed gives the same problem.
+        shape: `seq` for one sequence, or `mix` to nest flows, switches and loops too.
+        data: As for `generate_services`.
+        deadline: Whether to minimise cost under limits on time and availability.
+
+    Returns:
+        The problem. Without `deadline`, it maximises an equally weighted utility under a limit on
+        each attribute.
+
+    Raises:
+        InputError: If a number is out of range, or a choice is unknown.
+
+    Example:
+        >>> wq.generate_problem(5, 10, deadline=True)
+        <Problem: 5 tasks, minimize cost, mode average>
     """
     workflow = generate_workflow(tasks, seed, shape)
     return generate_for(workflow, services, seed, data, deadline).problem
@@ -60,10 +75,25 @@ def generate_problem(
 def generate_services(
     workflow: Workflow, services: int, *, seed: int = 0, data: str = "market"
 ) -> list[dict[str, Any]]:
-    """A made-up catalogue with `services` candidates for each task of any workflow.
+    """A made-up catalogue for any workflow.
 
-    `data` is `market` for independent attributes, `tradeoff` for better services that cost more,
-    or `paper` for a market with reliability in the place of cost.
+    Args:
+        workflow: The workflow whose tasks need candidates.
+        services: The number of candidates for each task.
+        seed: The same seed gives the same figures.
+        data: `market` for independent attributes, `tradeoff` for better services that cost more,
+            or `paper` for a market with reliability in the place of cost.
+
+    Returns:
+        A dict for each candidate, as `Problem` takes them.
+
+    Raises:
+        InputError: If the workflow has no tasks, a number is out of range, or `data` is unknown.
+
+    Example:
+        >>> rows = wq.generate_services(wq.sequence("a", "b"), 2)
+        >>> [(row["task"], row["service"]) for row in rows]
+        [('a', 's1'), ('a', 's2'), ('b', 's1'), ('b', 's2')]
     """
     _check_choice("data", data, MARKETS)
     if not workflow.tasks:

@@ -24,12 +24,30 @@ class Evaluator:
     def __init__(self, model: Model) -> None:
         self.tasks = model.tasks
         self.sizes = model.sizes
+        # The compiled code checks no index, so the check must not rest on an array that users hold.
+        self._sizes = model.sizes
         self._model = model
         self._evaluate = model.evaluator(0)
         self._rows_seen = 0
 
     def __call__(self, rows: ArrayLike) -> dict[str, Floats]:
-        """For each attribute, and each percentile that the problem names, a value per row."""
+        """The figures of each binding.
+
+        Args:
+            rows: The bindings, or one of them.
+
+        Returns:
+            For each attribute, and each percentile that the problem names, a value per row.
+
+        Raises:
+            InputError: If a row is not a binding.
+
+        Example:
+            >>> services = [{"task": t, "service": c, "time": c} for t in "ab" for c in (1, 5)]
+            >>> evaluate = wq.Problem(wq.flow("a", "b"), services).compile()
+            >>> evaluate([[0, 0], [1, 0], [1, 1]])["time"].tolist()
+            [1.0, 5.0, 5.0]
+        """
         values = self._values(self._checked(rows))
         return {name: values[name] for name, own in self._model.measures.items() if own.is_reported}
 
@@ -96,12 +114,12 @@ class Evaluator:
             raise InputError("the rows do not hold numbers", cure=cure)
         if given.shape[1:] != (width,):
             raise InputError(f"the rows have the shape {given.shape}", cure=cure)
-        is_sound = (given >= 0) & (given < self.sizes)
+        is_sound = (given >= 0) & (given < self._sizes)
         if given.dtype.kind == "f":
             is_sound &= given == np.floor(given)
         if not is_sound.all():
             row, column = np.argwhere(~is_sound)[0]
             cause = f"the task '{self.tasks[column]}' has no service number {given[row, column]}"
-            cure = f"Give a whole number from 0 to {self.sizes[column] - 1}."
+            cure = f"Give a whole number from 0 to {self._sizes[column] - 1}."
             raise InputError(cause, Place(detail=f"row {row}"), cure)
         return given.astype(np.int64, copy=False)

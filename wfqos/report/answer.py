@@ -1,4 +1,4 @@
-"""An answer in words and tables, the same for the terminal, the page and a notebook."""
+"""An answer in words and tables, the same for the terminal and the page."""
 
 from __future__ import annotations
 
@@ -9,19 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from wfqos.attributes import Kind
-from wfqos.figures import counted, duration, figure, figure_beside, number, percent
+from wfqos.figures import figure, figure_beside, number, percent
 from wfqos.problem.evaluation import assess, service_numbers
 from wfqos.problem.model import Limit
 from wfqos.problem.problem import Problem
 from wfqos.report.text import Table, print_table
-from wfqos.solvers.result import Result, Status
-
-_VERDICTS = {
-    Status.OPTIMAL: "Optimal: no other choice of services does better. This is proved.",
-    Status.FEASIBLE: "Feasible: this choice keeps every constraint, but is not proved the best.",
-    Status.INFEASIBLE: "Infeasible: no choice keeps every constraint. This is proved.",
-    Status.UNKNOWN: "Unknown: no choice that keeps every constraint was found, but one may exist.",
-}
 
 
 @dataclass(frozen=True)
@@ -42,15 +34,6 @@ def kind_of(problem: Problem, measure: str) -> Kind:
     ].attribute.kind
 
 
-def verdict(result: Result) -> str:
-    words = _VERDICTS[result.status]
-    if not result.feasible:
-        return f"{words} The nearest miss follows."
-    if result.status is Status.FEASIBLE and result.gap is not None:
-        return f"{words} None is more than {percent(result.gap, 3)} better."
-    return words
-
-
 def objective_figure(problem: Problem, value: float) -> str:
     """A value of the objective, or a difference of two, with its unit."""
     direction, _, measure = problem.model.objective.name.partition(" ")
@@ -67,11 +50,6 @@ def objective_line(problem: Problem, value: float) -> str:
         return f"{line} ({'higher' if objective.maximises else 'lower'} is better)"
     weights = (f"{name} {percent(abs(weight), 3)}" for name, weight in objective.weights.items())
     return f"{line} of 1 (weights: {', '.join(weights)})"
-
-
-def search_line(result: Result) -> str:
-    took = duration(1000 * result.seconds, 3)
-    return f"Solver: {result.solver}, {counted(result.evaluations, 'evaluation')} in {took}"
 
 
 def services_table(problem: Problem, binding: Mapping[str, str]) -> Table:

@@ -14,7 +14,7 @@ from wfqos.arrays import Floats
 from wfqos.benchmark.comparison import Comparison
 from wfqos.benchmark.comparison.jobs import Run
 from wfqos.benchmark.comparison.significance import Significance
-from wfqos.benchmark.comparison.summary import Reference, Summary, arrival
+from wfqos.benchmark.comparison.summary import Reference, SolverSummary, arrival
 from wfqos.figures import counted, number, percent
 from wfqos.printable import printable
 from wfqos.report.files import GREY, new_figure, save_figure, write_csv
@@ -92,7 +92,7 @@ def _title(reference: Reference) -> str:
     )
 
 
-def _row(own: Summary) -> list[str]:
+def _row(own: SolverSummary) -> list[str]:
     return [
         own.solver,
         *(number(value, 6) for value in (own.best, own.mean)),

@@ -19,7 +19,7 @@ from wfqos.report.drawing import draw
 from wfqos.report.reasons import answer_sections
 from wfqos.report.rendering import render
 from wfqos.report.text import Section
-from wfqos.solvers.result import Result
+from wfqos.solvers.result import Result, search_line, verdict
 from wfqos.version import __version__
 
 _SECONDS = 10.0
@@ -41,8 +41,23 @@ def write_report(
 ) -> None:
     """Writes a page with the result, its reasons, the trade-off and a simulation.
 
-    A part that cannot be worked out in a few seconds is left out, and the page says so. Raises
-    `InputError` if the file exists, unless `overwrite`.
+    A part that cannot be worked out in a few seconds is left out, and the page says so.
+
+    Args:
+        problem: The problem that was solved.
+        result: Its result.
+        path: The HTML file to write.
+        overwrite: Whether a file that exists may be replaced.
+
+    Raises:
+        InputError: If the file exists or cannot be written, or the result is of another problem.
+
+    Example:
+        >>> from pathlib import Path
+        >>> problem = wq.generate_problem(3, 2)
+        >>> wq.write_report(problem, wq.solve(problem), "report.html")
+        >>> "This is proved" in Path("report.html").read_text(encoding="utf-8")
+        True
     """
     explanation = explain(problem, result, time_limit=_SECONDS)
     write_new(path, page_html(problem, result, explanation), overwrite=overwrite)
@@ -56,9 +71,9 @@ def page_html(problem: Problem, result: Result, explanation: Explanation) -> str
         heading=f"Services for {PurePath(file).name if file else 'the workflow'}",
         size=f"{counted(len(problem.tasks), 'task')} and {candidates}",
         result=result,
-        verdict=answer.verdict(result),
+        verdict=verdict(result),
         objective=answer.objective_line(problem, result.objective),
-        search=answer.search_line(result),
+        search=search_line(result),
         totals=answer.totals_table(problem, result.qos),
         standings=answer.standings(problem, result.binding),
         services=answer.services_table(problem, result.binding),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from wfqos.analysis.explanation import Conflict, Explanation, Loosening, Move, RunnerUp
+from wfqos.analysis.explanation import Conflict, ConstraintMove, Explanation, Loosening, RunnerUp
 from wfqos.attributes import Kind
 from wfqos.figures import figure, percent
 from wfqos.problem.model import Limit
@@ -34,7 +34,7 @@ def _conflict_line(conflict: Conflict) -> str:
     return f"These {len(conflict.constraints)} constraints cannot hold together."
 
 
-def _way_out(problem: Problem, move: Move) -> str:
+def _way_out(problem: Problem, move: ConstraintMove) -> str:
     if move.attribute is None or move.needed is None:
         if move.dropping_suffices:
             return "drop it"

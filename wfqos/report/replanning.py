@@ -7,12 +7,13 @@ from wfqos.figures import counted, figure_beside
 from wfqos.problem.problem import Problem
 from wfqos.report import answer
 from wfqos.report.text import Table, print_line, print_list, print_table
+from wfqos.solvers.result import verdict
 
 
 def print_plan(problem: Problem, plan: Plan, max_changes: int | None) -> None:
     result = plan.result
     within = "" if max_changes is None else f"With at most {counted(max_changes, 'change')}: "
-    print_line(within + answer.verdict(result), "bold green" if result.feasible else "bold red")
+    print_line(within + verdict(result), "bold green" if result.feasible else "bold red")
     print_line(answer.objective_line(problem, result.objective))
     print_line(_outcome(problem, plan))
     print_table(_changes_table(plan))

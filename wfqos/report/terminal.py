@@ -12,7 +12,7 @@ from wfqos.printable import printable
 from wfqos.problem.problem import Problem
 from wfqos.report import answer
 from wfqos.report.text import Section, console, print_line, print_list, print_table
-from wfqos.solvers.result import Progress, Result
+from wfqos.solvers.result import Progress, Result, search_line, verdict
 from wfqos.solvers.search import Callback
 
 
@@ -28,9 +28,9 @@ def live_progress(problem: Problem) -> Iterator[Callback | None]:
 
 
 def print_result(problem: Problem, result: Result) -> None:
-    print_line(answer.verdict(result), "bold green" if result.feasible else "bold red")
+    print_line(verdict(result), "bold green" if result.feasible else "bold red")
     print_line(answer.objective_line(problem, result.objective))
-    print_line(answer.search_line(result), "dim")
+    print_line(search_line(result), "dim")
     answer.print_binding(problem, result.binding, result.qos)
     print_list("Notes", result.notes)
     print_list("Assumptions", result.assumptions)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from html import escape
 from typing import Any, NoReturn
 
+from wfqos.figures import counted, duration, number, percent
 from wfqos.json_values import plain
+from wfqos.printable import printable
 from wfqos.problem.evaluation import Violation
 from wfqos.workflow.completion import Assumption
 
@@ -25,6 +28,14 @@ class Status(StrEnum):
     FEASIBLE = "feasible"
     INFEASIBLE = "infeasible"
     UNKNOWN = "unknown"
+
+
+_VERDICTS = {
+    Status.OPTIMAL: "Optimal: no other choice of services does better. This is proved.",
+    Status.FEASIBLE: "Feasible: this choice keeps every constraint, but is not proved the best.",
+    Status.INFEASIBLE: "Infeasible: no choice keeps every constraint. This is proved.",
+    Status.UNKNOWN: "Unknown: no choice that keeps every constraint was found, but one may exist.",
+}
 
 
 @dataclass(frozen=True)
@@ -80,11 +91,57 @@ class Result:
         return self.status in (Status.OPTIMAL, Status.FEASIBLE)
 
     def to_dict(self) -> dict[str, Any]:
-        """The result, less its history, as `wfqos solve --json` prints it."""
+        """The result, less its history, as `wfqos solve --json` prints it.
+
+        Returns:
+            Plain values, which `json.dumps` takes.
+
+        Example:
+            >>> print(wq.solve(wq.generate_problem(3, 2)).to_dict()["status"])
+            optimal
+        """
         shown = {name: value for name, value in vars(self).items() if name != "history"}
         return {"version": 1, **plain(shown)}
 
     def _repr_html_(self) -> str:
-        from wfqos.report.notebook import result_html
+        totals = {name: number(value, 6) for name, value in self.qos.items()}
+        lists = {
+            "Broken constraints": self.violations,
+            "Notes": self.notes,
+            "Assumptions": self.assumptions,
+        }
+        search = f"Objective: {number(self.objective, 6)}. {search_line(self)}."
+        parts = [
+            f"<p>{_tags('strong', [verdict(self)])}<br>{_text(search)}</p>",
+            _table(("task", "service"), self.binding),
+            _table(("attribute", "per run (durations in ms)"), totals),
+            *(f"<h3>{name}</h3><ul>{_tags('li', own)}</ul>" for name, own in lists.items() if own),
+        ]
+        return "\n".join(["<div>", *parts, "</div>"])
 
-        return result_html(self)
+
+def verdict(result: Result) -> str:
+    words = _VERDICTS[result.status]
+    if not result.feasible:
+        return f"{words} The nearest miss follows."
+    if result.status is Status.FEASIBLE and result.gap is not None:
+        return f"{words} None is more than {percent(result.gap, 3)} better."
+    return words
+
+
+def search_line(result: Result) -> str:
+    took = duration(1000 * result.seconds, 3)
+    return f"Solver: {result.solver}, {counted(result.evaluations, 'evaluation')} in {took}"
+
+
+def _table(header: tuple[str, str], entries: Mapping[str, str]) -> str:
+    rows = "".join(f"<tr>{_tags('td', entry)}</tr>" for entry in entries.items())
+    return f"<table><thead><tr>{_tags('th', header)}</tr></thead><tbody>{rows}</tbody></table>"
+
+
+def _tags(tag: str, contents: Iterable[object]) -> str:
+    return "".join(f"<{tag}>{_text(content)}</{tag}>" for content in contents)
+
+
+def _text(content: object) -> str:
+    return escape(printable(str(content)))

@@ -9,10 +9,10 @@ from wfqos.analysis.explanation.alternatives import loosenings, runners_up
 from wfqos.analysis.explanation.conflict import find_conflict
 from wfqos.analysis.explanation.records import (
     Conflict,
+    ConstraintMove,
     CriticalPath,
     Explanation,
     Loosening,
-    Move,
     RunnerUp,
     Slack,
 )
@@ -26,10 +26,10 @@ from wfqos.solvers.result import FrozenDict, Result, Status
 
 __all__ = [
     "Conflict",
+    "ConstraintMove",
     "CriticalPath",
     "Explanation",
     "Loosening",
-    "Move",
     "RunnerUp",
     "Slack",
     "explain",
@@ -41,9 +41,30 @@ _LEAST_SECONDS = 1.0
 def explain(problem: Problem, result: Result, *, time_limit: float | None = 10.0) -> Explanation:
     """The reasons behind a result of this problem.
 
-    Conflicts and the gains from looser limits take further searches, and what those could not
-    prove in `time_limit` seconds is marked. Shares and runners-up, which need no search, get
-    at least a second each. The notes say what the time limit or Ctrl-C left out.
+    Args:
+        problem: The problem that was solved.
+        result: Its result, feasible or not.
+        time_limit: Seconds for the further searches that conflicts and the gains from looser
+            limits take. Shares and runners-up, which need no search, get at least a second each.
+
+    Returns:
+        The reasons. What could not be proved in time is marked, and the notes say what the time
+        limit or Ctrl-C left out.
+
+    Raises:
+        InputError: If the result is not of this problem, or the time limit is negative.
+
+    Example:
+        >>> services = [
+        ...     {"task": task, "service": name, "time": time, "cost": cost}
+        ...     for task in "ab"
+        ...     for name, time, cost in [("slow", 400, 1), ("fast", 100, 3)]
+        ... ]
+        >>> limits = ["time <= 300", "cost <= 4"]
+        >>> problem = wq.Problem(wq.sequence("a", "b"), services, constraints=limits)
+        >>> conflict = wq.explain(problem, wq.solve(problem)).conflict
+        >>> [(move.constraint, move.needed) for move in conflict.moves]
+        [('time <= 300', 500.0), ('cost <= 4', 6.0)]
     """
     model, budget = problem.model, Budget(time_limit)
     numbers = service_numbers(problem, result.binding)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from wfqos.analysis.explanation.records import Conflict, Move
+from wfqos.analysis.explanation.records import Conflict, ConstraintMove
 from wfqos.analysis.questions import (
     Budget,
     aiming_at,
@@ -112,20 +112,22 @@ def _any_binding(model: Model, start: Bindings, budget: Budget, share: float) ->
 
 def _move(
     model: Model, text: str, members: list[str], start: Bindings, budget: Budget, share: float
-) -> Move:
+) -> ConstraintMove:
     limit = next((limit for limit in model.limits if limit.text == text), None)
     if not budget.left:
         measure, bound = (limit.measure, limit.bound) if limit else (None, None)
-        return Move(text, measure, bound, None, None, False, False)
+        return ConstraintMove(text, measure, bound, None, None, False, False)
     fellows = [other for other in members if other != text]
     others = [other for other in constraints_of(model) if other != text]
     if limit is None:
         rest = _any_binding(keeping(model, others), start, budget, share)
-        return Move(text, None, None, None, None, rest.feasible, rest.status is not Status.UNKNOWN)
+        return ConstraintMove(
+            text, None, None, None, None, rest.feasible, rest.status is not Status.UNKNOWN
+        )
     aimed = aiming_at(model, limit.measure, not limit.is_upper)
     near = far = budget.solve(keeping(aimed, fellows), share / 2, start)
     if others != fellows:
         far = budget.solve(keeping(aimed, others), share / 2, numbers_of(model, near.binding))
     needed, enough = (result.objective if result.feasible else None for result in (near, far))
     proved = is_proved(near) and is_proved(far)
-    return Move(text, limit.measure, limit.bound, needed, enough, far.feasible, proved)
+    return ConstraintMove(text, limit.measure, limit.bound, needed, enough, far.feasible, proved)

@@ -10,7 +10,7 @@ from wfqos.json_values import plain
 
 
 @dataclass(frozen=True)
-class Move:
+class ConstraintMove:
     """How far one constraint of a conflict would have to move. A rule has no figures.
 
     `needed` is the nearest limit that ends this conflict, and `enough` the nearest that makes the
@@ -33,7 +33,7 @@ class Conflict:
 
     constraints: tuple[str, ...]
     smallest: bool
-    moves: tuple[Move, ...]
+    moves: tuple[ConstraintMove, ...]
 
 
 @dataclass(frozen=True)
@@ -108,4 +108,14 @@ class Explanation:
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """As `wfqos solve --explain --json` prints it.
+
+        Returns:
+            Plain values, which `json.dumps` takes.
+
+        Example:
+            >>> problem = wq.generate_problem(3, 2)
+            >>> print(wq.explain(problem, wq.solve(problem)).to_dict()["conflict"])
+            None
+        """
         return dict(plain(vars(self)))

@@ -29,7 +29,7 @@ _SHARE_TO_MERGE, _SHARE_FOR_ROUGH = 0.3, 0.2
 
 
 @dataclass(frozen=True)
-class Point:
+class FrontPoint:
     """A feasible binding. If it is `proved`, no other beats it in the front's attributes."""
 
     binding: Mapping[str, str]
@@ -48,13 +48,21 @@ class Front:
 
     attributes: tuple[str, ...]
     exact: bool
-    points: tuple[Point, ...]
+    points: tuple[FrontPoint, ...]
     knee: int | None
     assumptions: tuple[Assumption, ...]
     seconds: float
 
     def to_dict(self) -> dict[str, Any]:
-        """The front as `wfqos pareto --json` prints it."""
+        """The front as `wfqos pareto --json` prints it.
+
+        Returns:
+            Plain values, which `json.dumps` takes.
+
+        Example:
+            >>> wq.pareto_front(wq.generate_problem(3, 2)).to_dict()["exact"]
+            True
+        """
         return {"version": 1, **plain(vars(self))}
 
 
@@ -63,8 +71,27 @@ def pareto_front(
 ) -> Front:
     """The feasible bindings that no other beats in all of two or three attributes.
 
-    The problem's objective plays no part, except that without `attributes` the first two that
-    it and the limits use are taken. The time limit and Ctrl-C give a part of the front.
+    Args:
+        problem: The problem. Its constraints hold, and its objective plays no part.
+        attributes: The figures to trade off. Unless given, the first two that the objective and
+            the limits use.
+        time_limit: Seconds, or None for no limit. The limit and Ctrl-C give a part of the front.
+
+    Returns:
+        The front, which says whether it is complete.
+
+    Raises:
+        InputError: If there are not two or three attributes, or the catalogue lacks one.
+
+    Example:
+        >>> services = [
+        ...     {"task": task, "service": name, "time": time, "cost": cost}
+        ...     for task in "ab"
+        ...     for name, time, cost in [("slow", 400, 1), ("fast", 100, 3)]
+        ... ]
+        >>> front = wq.pareto_front(wq.Problem(wq.sequence("a", "b"), services), ["cost", "time"])
+        >>> [(point.qos["cost"], point.qos["time"]) for point in front.points]
+        [(2.0, 800.0), (4.0, 500.0), (6.0, 200.0)]
     """
     budget = Budget(time_limit)
     model, assumptions = _model_of(problem, attributes)
@@ -75,7 +102,7 @@ def pareto_front(
     merits = np.column_stack([sign * values[name] for name, sign in signs.items()])
     rows = distinct_front(merits)
     points = tuple(
-        Point(
+        FrontPoint(
             _named(model, bindings[row]),
             FrozenDict({name: float(own[row]) for name, own in values.items()}),
             bool(proved[row]) and not space.is_sampled,

@@ -13,7 +13,7 @@ from wfqos.benchmark.comparison.jobs import Run
 
 
 @dataclass(frozen=True)
-class Pair:
+class WilcoxonTest:
     """Wilcoxon's signed-rank test. `better` has the larger rank sum, whatever `p_value` is."""
 
     first: str
@@ -31,7 +31,7 @@ class Significance:
     mean_ranks: dict[str, float]
     friedman_statistic: float | None
     friedman_p_value: float | None
-    wilcoxon: tuple[Pair, ...]
+    wilcoxon: tuple[WilcoxonTest, ...]
 
 
 def losses(runs: Sequence[Sequence[Run]], maximises: bool) -> Floats:
@@ -67,7 +67,7 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return [min(float(value), 1.0) for value in raised[order.argsort()]]
 
 
-def _pairs(solvers: Sequence[str], table: Floats) -> tuple[Pair, ...]:
+def _pairs(solvers: Sequence[str], table: Floats) -> tuple[WilcoxonTest, ...]:
     from scipy import stats
 
     found = []
@@ -79,4 +79,4 @@ def _pairs(solvers: Sequence[str], table: Floats) -> tuple[Pair, ...]:
             (first, second, better, float(stats.wilcoxon(lead).pvalue) if balance else 1.0)
         )
     adjusted = holm([pair[-1] for pair in found])
-    return tuple(Pair(*pair, own) for pair, own in zip(found, adjusted, strict=True))
+    return tuple(WilcoxonTest(*pair, own) for pair, own in zip(found, adjusted, strict=True))

@@ -18,7 +18,7 @@ from wfqos.benchmark.comparison.jobs import Job, Run
 from wfqos.benchmark.comparison.legacy import legacy_digest, legacy_keys
 from wfqos.benchmark.comparison.significance import Significance, losses, significance
 from wfqos.benchmark.comparison.store import Store, open_store
-from wfqos.benchmark.comparison.summary import Reference, Summary, reference_of, summarise
+from wfqos.benchmark.comparison.summary import Reference, SolverSummary, reference_of, summarise
 from wfqos.errors import InputError
 from wfqos.formats.text import FilePath
 from wfqos.json_values import plain
@@ -41,12 +41,21 @@ class Comparison:
     target: float
     resumed: int
     references: tuple[Reference, ...]
-    summaries: tuple[Summary, ...]
+    summaries: tuple[SolverSummary, ...]
     tests: tuple[Significance, ...]
     runs: tuple[Run, ...] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The study, less the runs' histories, as `wfqos compare --json` prints it."""
+        """The study, less the runs' histories, as `wfqos compare --json` prints it.
+
+        Returns:
+            Plain values, which `json.dumps` takes.
+
+        Example:
+            >>> study = wq.compare(wq.generate_problem(3, 2), "ga", runs=2, evaluations=50)
+            >>> [run["seed"] for run in study.to_dict()["runs"]]
+            [0, 1]
+        """
         runs = [{k: v for k, v in vars(run).items() if k != "history"} for run in self.runs]
         return {"version": 1, **plain(vars(self) | {"runs": runs})}
 
@@ -67,14 +76,33 @@ def compare(
     scheduler: str | None = None,
     progress: Progressed | None = None,
 ) -> Comparison:
-    """Runs each solver on each problem with the seeds from `seed` up, under one budget.
+    """Runs each solver on each problem with several seeds, under one budget.
 
-    `problems` and `solvers` are lists, or mappings from the names to show. `parameters` maps such
-    a name to the solver's parameters. The budget is 20,000 evaluations unless one is given. `auto`
-    gets `reference_time` seconds a problem to find the optimum or a bound, and `target` is the
-    share of that whose time is reported. Each finished run goes to the file `store`, and is not
-    run again. `jobs` is a number of local processes, and `scheduler` a Dask cluster's address.
-    `progress` gets the number of runs done and the number of all.
+    Args:
+        problems: Problems or their files: one, a list, or a mapping from the names to show.
+        solvers: Names or functions of a `Search`: one, a list, or such a mapping.
+        runs: The number of seeds.
+        evaluations: The budget of each run; 20,000 unless this or `time_limit` is given.
+        time_limit: The seconds of each run.
+        seed: The first seed.
+        parameters: For a solver's name as it is shown, its parameters.
+        target: The share of the reference whose time is reported.
+        reference_time: Seconds in which `auto` looks for each problem's optimum or a bound.
+        store: A file that keeps each finished run, so that it is not made again.
+        jobs: A number of local processes.
+        scheduler: The address of a Dask cluster, in the place of `jobs`.
+        progress: Is called with the number of runs done and the number of all.
+
+    Returns:
+        The runs, their summaries and the tests of significance.
+
+    Raises:
+        InputError: If a setting, a problem or the store cannot be used, or a worker dies.
+
+    Example:
+        >>> study = wq.compare(wq.generate_problem(4, 5), ["ga", "random"], runs=2, evaluations=200)
+        >>> [(row.solver, row.runs) for row in study.summaries], study.references[0].kind
+        ([('ga', 2), ('random', 2)], 'optimum')
     """
     if evaluations is None and time_limit is None:
         evaluations = USUAL_EVALUATIONS
@@ -203,8 +231,8 @@ def _judged(
     solvers: Sequence[str],
     seeds: int,
     target: float,
-) -> tuple[tuple[Summary, ...], tuple[Significance, ...]]:
-    summaries: list[Summary] = []
+) -> tuple[tuple[SolverSummary, ...], tuple[Significance, ...]]:
+    summaries: list[SolverSummary] = []
     tables = {}
     for reference in references:
         own = _of_problem(runs, reference.problem)

@@ -34,7 +34,7 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Summary:
+class SolverSummary:
     """`best` to `optimality` cover the feasible runs, and `feasible` is their share.
 
     `reached` is the share of runs that met the target, and the two after it are their medians.
@@ -69,12 +69,12 @@ def reference_of(problem: str, maximises: bool, runs: Sequence[Run]) -> Referenc
     return Reference(problem, maximises, "infeasible" if is_proved else "none", None)
 
 
-def summarise(runs: Sequence[Run], reference: Reference, target: float) -> Summary:
+def summarise(runs: Sequence[Run], reference: Reference, target: float) -> SolverSummary:
     found = [run.objective for run in runs if run.feasible]
     shares = [share for value in found if (share := reference.optimality(value)) is not None]
     errors = [value - reference.value for value in found if reference.value is not None]
     arrivals = [moment for run in runs if (moment := arrival(run, reference, target))]
-    return Summary(
+    return SolverSummary(
         problem=runs[0].problem,
         solver=runs[0].solver,
         runs=len(runs),
