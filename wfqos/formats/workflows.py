@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from wfqos.errors import InputError, Place
 from wfqos.formats.documents import parse_document
@@ -13,7 +13,13 @@ from wfqos.formats.text import FilePath, decode, read_bytes, write_new
 from wfqos.formats.workflow_json import FORMAT, read_workflow_json, write_workflow_json
 from wfqos.limits import MAX_WORKFLOW_BYTES
 from wfqos.workflow.activities import Activity
-from wfqos.workflow.workflow import Workflow
+from wfqos.workflow.graph.edits import is_graph
+from wfqos.workflow.workflow import Workflow, from_networkx
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+WorkflowLike: TypeAlias = Union[Workflow, "nx.DiGraph", FilePath]
 
 _XML_SUFFIXES = (".bpel", ".bpmn", ".xml")
 _FORMATS = "Give BPEL, BPMN 2.0, a Step Functions definition, or a workflow saved as JSON."
@@ -24,8 +30,21 @@ def read_workflow(
 ) -> Workflow:
     """The workflow in a BPEL, BPMN, Step Functions or saved JSON file.
 
-    For BPMN, `process` chooses one of several pools, and `probabilities` is a Prosimos JSON file
-    with those of the gateways. Raises `InputError` if the file cannot be used.
+    Args:
+        path: The file. Its content shows its format.
+        process: For BPMN, the name or id of one of several pools.
+        probabilities: For BPMN, a Prosimos JSON file with those of the gateways.
+
+    Returns:
+        The workflow, checked, with a guess for each figure that the file leaves out.
+
+    Raises:
+        InputError: If the file cannot be used. It names the line.
+
+    Example:
+        >>> wq.write_workflow(wq.sequence("quote", "pay"), "checkout.bpel")
+        >>> wq.read_workflow("checkout.bpel").tasks
+        ('quote', 'pay')
     """
     data, file = read_bytes(path, MAX_WORKFLOW_BYTES), os.fspath(path)
     if not data.strip():
@@ -35,8 +54,36 @@ def read_workflow(
     return workflow
 
 
-def write_workflow(workflow: Workflow, path: FilePath, *, overwrite: bool = False) -> None:
-    """Saves a workflow as JSON or as annotated BPEL, by the suffix of `path`."""
+def as_workflow(source: WorkflowLike) -> Workflow:
+    """The workflow itself, that of a networkx graph, or that in a file."""
+    if isinstance(source, Workflow):
+        return source
+    if is_graph(source):
+        return from_networkx(source)
+    if isinstance(source, str | os.PathLike):
+        return read_workflow(source)
+    cure = "Give a workflow, a networkx graph, or the path of a file."
+    raise InputError(f"{source!r:.60} is not a workflow", cure=cure)
+
+
+def write_workflow(workflow: WorkflowLike, path: FilePath, *, overwrite: bool = False) -> None:
+    """Saves a workflow. What its source left unsaid stays so: no guess is written.
+
+    Args:
+        workflow: A workflow: built, as a networkx graph, or the path of its file.
+        path: Ends in `.json`, which holds any workflow, or in `.bpel`, for annotated BPEL.
+        overwrite: Whether a file that exists may be replaced.
+
+    Raises:
+        InputError: If the workflow cannot be used, the file exists or cannot be written, or the
+            format cannot hold the workflow.
+
+    Example:
+        >>> wq.write_workflow(wq.loop("poll", iterations=3), "polling.json")
+        >>> wq.read_workflow("polling.json").graph.nodes[0]["iterations"]
+        3.0
+    """
+    workflow = as_workflow(workflow)
     _ = workflow.root  # What cannot be read back is not written.
     suffix = Path(path).suffix.lower()
     if suffix == ".json":

@@ -13,12 +13,15 @@ from typing import TYPE_CHECKING, Any
 from wfqos.errors import InputError, Place
 from wfqos.formats.tables import csv_bytes
 from wfqos.formats.text import FilePath, write_new
+from wfqos.workflow.drawing.chart import BLUE as BLUE
+from wfqos.workflow.drawing.chart import GREY as GREY
+from wfqos.workflow.drawing.chart import ORANGE as ORANGE
+from wfqos.workflow.drawing.chart import RED as RED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-BLUE, ORANGE, RED, GREY = "#2563a8", "#c2570c", "#b42318", "#667085"
 
 _STYLE: Any = {
     "text.parse_math": False,

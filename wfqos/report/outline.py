@@ -5,20 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
+from typing import assert_never
 
-from wfqos.figures import duration, number, percent
+from wfqos.figures import number, percent
 from wfqos.report.text import Table, print_list, print_table
 from wfqos.workflow.activities import (
     Activity,
     Delay,
-    Handler,
+    Flow,
     Loop,
     Scope,
+    Stated,
     Switch,
-    Task,
-    Throw,
 )
 from wfqos.workflow.diagram import Diagram, Gate, Step
+from wfqos.workflow.kinds import is_idle, known, occasion, title
 from wfqos.workflow.links import declared_links
 from wfqos.workflow.workflow import Workflow
 
@@ -54,43 +55,6 @@ def print_outline(workflow: Workflow, tasks: list[TaskCalls], formulas: Mapping[
     print_list("Formulas, per run", (line for text in written for line in text.split("\n")))
 
 
-def passes(loop: Loop) -> str:
-    if loop.repeat is not None:
-        return f"repeats {percent(loop.repeat, 3)}"
-    count = f"{number(loop.iterations)} pass{'' if loop.iterations == 1 else 'es'}"
-    return count if loop.concurrency == 1 else f"{count}, {loop.concurrency or 'all'} at once"
-
-
-def occasion(handler: Handler) -> str:
-    chance = f" {percent(handler.probability, 3)}" if handler.probability else ""
-    return f"on {', '.join(map(fault_name, handler.faults)) or handler.trigger}{chance}"
-
-
-def fault_name(fault: str) -> str:
-    """Without the namespace."""
-    return fault.rpartition("}")[2]
-
-
-def title(activity: Activity) -> str:
-    match activity:
-        case Task():
-            tries = f" (up to {activity.retry.attempts} attempts)" if activity.retry else ""
-            return activity.task + tries
-        case Delay() if activity.duration:
-            return f"wait {duration(activity.duration)}"
-        case Throw():
-            return f"throw {fault_name(activity.fault or 'again')}"
-    word = activity.element or {"delay": "nothing", "while": "loop"}.get(activity.kind)
-    named = f"{word or activity.kind} {activity.name or ''}".strip()
-    return f"{named}: {passes(activity)}" if isinstance(activity, Loop) else named
-
-
-def is_idle(activity: Activity) -> bool:
-    """Whether it takes no time and takes no part in a link, as most assignments do."""
-    is_linked = activity.sources or activity.targets
-    return isinstance(activity, Delay) and not (activity.duration or is_linked)
-
-
 def _shortened(formula: str) -> str:
     is_short = len(formula) <= _LONGEST_FORMULA
     return formula if is_short else f"{formula[:_LONGEST_FORMULA]} ... (--json has all of it)"
@@ -116,15 +80,17 @@ def _lines(root: Activity) -> Iterator[str]:
 
 def _parts(activity: Activity) -> list[tuple[Activity, str, str]]:
     """Each child that matters, with the words before and after it."""
-    match activity:
+    match part := known(activity):
+        case Stated() | Delay() | Flow() | Loop():
+            return [(child, "", "") for child in part.children if not is_idle(child)]
         case Switch():
-            return [(b.body, f"{percent(b.probability, 3)}: ", "") for b in activity.branches]
+            return [(b.body, f"{percent(b.probability, 3)}: ", "") for b in part.branches]
         case Scope():
-            handlers = [(h.body, f"{occasion(h)}: ", "") for h in activity.handlers]
-            return [(activity.body, "", ""), *handlers]
+            return [(part.body, "", ""), *((h.body, f"{occasion(h)}: ", "") for h in part.handlers)]
         case Diagram():
-            return _steps(activity)
-    return [(child, "", "") for child in activity.children if not is_idle(child)]
+            return _steps(part)
+        case _:
+            assert_never(part)
 
 
 def _steps(diagram: Diagram) -> list[tuple[Activity, str, str]]:

@@ -8,8 +8,9 @@ from wfqos.attributes import Attribute, Kind
 from wfqos.modes import Mode
 from wfqos.simulation.ledger import Service
 from wfqos.simulation.sample import Sample
-from wfqos.workflow.activities import Activity, Flow, Loop, Scope, Switch, Task, Trigger
+from wfqos.workflow.activities import Activity, Flow, Loop, Task
 from wfqos.workflow.diagram import Diagram, Gate
+from wfqos.workflow.kinds import has_chance, has_varying_passes, runs_in_parallel
 
 _MOST_NAMED = 3
 _FEW_CHOICES = 5
@@ -20,11 +21,11 @@ def suspects(root: Activity, attribute: Attribute, mode: Mode) -> list[Activity]
     if mode is Mode.EXPECTED:
         return []
     parts = list(root.walk())
-    found = [part for part in parts if _has_chance(part)] if mode is not Mode.AVERAGE else []
+    found = [part for part in parts if has_chance(part)] if mode is not Mode.AVERAGE else []
     if attribute.kind is Kind.DURATION:
-        found += _overlapping(parts, {part for part in parts if _has_chance(part)})
+        found += _overlapping(parts, {part for part in parts if has_chance(part)})
     elif attribute.kind is Kind.PROBABILITY:
-        found += [part for part in parts if _has_varying_passes(part)]
+        found += [part for part in parts if has_varying_passes(part)]
     if mode is Mode.WORST:
         found += [part for part in parts if isinstance(part, Loop)]
     return list(dict.fromkeys(found))
@@ -41,10 +42,10 @@ def has_few_outcomes(activity: Activity) -> bool:
     """Whether it holds only a handful of choices, each of which is made once."""
     parts = list(activity.walk())
     repeats = any(
-        isinstance(part, Loop) or _has_varying_passes(part) or getattr(part, "retry", None)
+        isinstance(part, Loop) or has_varying_passes(part) or getattr(part, "retry", None)
         for part in parts
     )
-    return not repeats and sum(map(_has_chance, parts)) <= _FEW_CHOICES
+    return not repeats and sum(map(has_chance, parts)) <= _FEW_CHOICES
 
 
 def named(constructs: list[Activity], name: str, sample: Sample) -> str:
@@ -83,48 +84,6 @@ def _overlapping(parts: list[Activity], varying: Collection[Activity]) -> list[A
         inside = not holding.isdisjoint(part.children)
         if inside or part in varying:
             holding.add(part)
-            if _runs_in_parallel(part) and (inside or not isinstance(part, Loop)):
+            if runs_in_parallel(part) and (inside or not isinstance(part, Loop)):
                 found.append(part)
     return found[::-1]
-
-
-def _runs_in_parallel(activity: Activity) -> bool:
-    match activity:
-        case Flow():
-            return len(activity.branches) > 1
-        case Loop():
-            return activity.concurrency != 1
-        case Scope():
-            return any(h.probability and h.trigger is Trigger.EVENT for h in activity.handlers)
-        case Diagram():
-            forks = any(step.split is not Gate.EXCLUSIVE for step in activity.steps)
-            return forks or any(not boundary.interrupts for boundary in activity.boundaries)
-    return False
-
-
-def _has_chance(activity: Activity) -> bool:
-    match activity:
-        case Task():
-            return activity.retry is not None
-        case Switch():
-            shares = [branch.probability for branch in activity.branches]
-        case Flow():
-            shares = [link.probability for link in activity.links]
-        case Scope():
-            shares = [handler.probability for handler in activity.handlers]
-        case Diagram():
-            shares = [arc.probability for arc in activity.arcs]
-            shares += [boundary.probability for boundary in activity.boundaries]
-        case _:
-            return _has_varying_passes(activity)
-    return any(0 < (share or 0) < 1 for share in shares)
-
-
-def _has_varying_passes(activity: Activity) -> bool:
-    if isinstance(activity, Diagram):
-        import networkx as nx
-
-        ways = [(arc.source, arc.target) for arc in activity.arcs]
-        ways += [(boundary.source, boundary.target) for boundary in activity.boundaries]
-        return not nx.is_directed_acyclic_graph(nx.DiGraph(ways))
-    return isinstance(activity, Loop) and bool(activity.repeat or (activity.iterations or 0) % 1)

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from collections.abc import Sequence as Listed
 from dataclasses import replace
 from functools import reduce
+from typing import assert_never
 
 import numpy as np
 
@@ -42,6 +43,7 @@ from wfqos.workflow.activities import (
     Trigger,
 )
 from wfqos.workflow.diagram import Diagram, Step
+from wfqos.workflow.kinds import known
 
 # Visiting an activity costs about as much as this many lanes in it.
 _WORK_PER_VISIT = 500
@@ -113,41 +115,42 @@ class Walker:
         self, activity: Activity, context: Context, time: Times, live: Mask, endings: Endings
     ) -> Visit:
         self._spend(len(live), activity)
-        match activity:
+        match part := known(activity):
             case Task():
-                return self._ledger.call(activity, context.runs), endings
+                return self._ledger.call(part, context.runs), endings
             case Delay():
-                return time + (activity.duration or 0.0), endings
+                return time + (part.duration or 0.0), endings
             case Exit():
                 return time, np.full(len(live), EXIT)
-            case Throw(fault=None):
-                return time, context.routes[context.handling]
             case Throw():
-                return time, np.full(len(live), context.routes[self._faults.number(activity.fault)])
+                if part.fault is None:
+                    return time, context.routes[context.handling]
+                return time, np.full(len(live), context.routes[self._faults.number(part.fault)])
             case Sequence():
-                for step in activity.steps:
+                for step in part.steps:
                     time, endings = yield from self._visit(step, context, time, live, endings)
                 return time, endings
             case Flow():
-                return (yield from self._flow(activity, context, time, live, endings))
+                return (yield from self._flow(part, context, time, live, endings))
             case Switch():
-                taken = self._pick([branch.probability for branch in activity.branches], len(live))
-                taken = np.minimum(taken, _last_possible(activity))
-                options = [(body, context) for body in activity.children]
+                taken = self._pick([branch.probability for branch in part.branches], len(live))
+                taken = np.minimum(taken, _last_possible(part))
+                options = [(body, context) for body in part.children]
                 return (yield from self._one_of(options, taken, time, live, endings))
             case Scope():
-                return (yield from self._scope(activity, context, time, live, endings))
+                return (yield from self._scope(part, context, time, live, endings))
             case Loop():
                 return run_passes(
-                    activity,
-                    draw_passes(activity, len(live), self._random),
+                    part,
+                    draw_passes(part, len(live), self._random),
                     self._clocks,
-                    lambda lanes: self._perform(activity.body, context.only(lanes)),
-                    activity in self._ending,
+                    lambda lanes: self._perform(part.body, context.only(lanes)),
+                    part in self._ending,
                 )
             case Diagram():
-                return self._diagram(activity, context)
-        raise TypeError(f"cannot simulate a {activity.kind}")
+                return self._diagram(part, context)
+            case _:
+                assert_never(part)
 
     def _flow(
         self, flow: Flow, context: Context, time: Times, live: Mask, endings: Endings

@@ -3,13 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 from wfqos.errors import NOWHERE, Place
 
 Rewrite = Callable[["Activity"], "Activity"]
+Part = TypeVar("Part")
+
+
+def assembled(part: type[Part], values: dict[str, Any]) -> Part:
+    """A part with a value for every field. A frozen dataclass's `__init__` is five times slower."""
+    made = object.__new__(part)
+    made.__dict__.update(values)
+    return made
+
+
+def changed(part: Part, **changes: Any) -> Part:
+    """`dataclasses.replace`, for the passes that copy every node of a large workflow."""
+    return assembled(type(part), vars(part) | changes)
 
 
 @dataclass(frozen=True)
@@ -80,7 +93,7 @@ class Activity:
 
     def map_children(self, rewrite: Rewrite) -> Self:
         """A copy in which each child is rewritten, in document order."""
-        return replace(self)
+        return changed(self)
 
     def walk(self) -> Iterator[Activity]:
         """This activity and all below it, in document order."""
@@ -91,8 +104,15 @@ class Activity:
             pending.extend(reversed(activity.children))
 
 
+class Stated:
+    """Marks a type with no figure that a source may leave out or a profile may set.
+
+    Naming, guessing, profiles and the outline need no case for it: they go on to its children.
+    """
+
+
 @dataclass(frozen=True, eq=False)
-class Task(Activity):
+class Task(Activity, Stated):
     """A call. All calls of one `task` get the same service. `partner` is BPEL's partner link."""
 
     kind = "task"
@@ -110,14 +130,14 @@ class Delay(Activity):
 
 
 @dataclass(frozen=True, eq=False)
-class Exit(Activity):
+class Exit(Activity, Stated):
     """Ends the run. What runs beside it and does not wait for it is counted in full."""
 
     kind = "exit"
 
 
 @dataclass(frozen=True, eq=False)
-class Throw(Activity):
+class Throw(Activity, Stated):
     """Goes to the nearest handler of `fault`, or ends the run if there is none.
 
     With no `fault` it throws again the one that the enclosing fault handler is handling. When
@@ -130,7 +150,7 @@ class Throw(Activity):
 
 
 @dataclass(frozen=True, eq=False)
-class Sequence(Activity):
+class Sequence(Activity, Stated):
     kind = "sequence"
     steps: tuple[Activity, ...]
 
@@ -139,7 +159,7 @@ class Sequence(Activity):
         return self.steps
 
     def map_children(self, rewrite: Rewrite) -> Self:
-        return replace(self, steps=tuple([rewrite(step) for step in self.steps]))
+        return changed(self, steps=tuple([rewrite(step) for step in self.steps]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +173,7 @@ class Flow(Activity):
         return self.branches
 
     def map_children(self, rewrite: Rewrite) -> Self:
-        return replace(self, branches=tuple([rewrite(branch) for branch in self.branches]))
+        return changed(self, branches=tuple([rewrite(branch) for branch in self.branches]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,8 +198,8 @@ class Switch(Activity):
         return tuple(branch.body for branch in self.branches)
 
     def map_children(self, rewrite: Rewrite) -> Self:
-        branches = [replace(branch, body=rewrite(branch.body)) for branch in self.branches]
-        return replace(self, branches=tuple(branches))
+        branches = [changed(branch, body=rewrite(branch.body)) for branch in self.branches]
+        return changed(self, branches=tuple(branches))
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +224,7 @@ class Loop(Activity):
         return (self.body,)
 
     def map_children(self, rewrite: Rewrite) -> Self:
-        return replace(self, body=rewrite(self.body))
+        return changed(self, body=rewrite(self.body))
 
 
 class Trigger(StrEnum):
@@ -246,5 +266,5 @@ class Scope(Activity):
 
     def map_children(self, rewrite: Rewrite) -> Self:
         body = rewrite(self.body)
-        handlers = [replace(handler, body=rewrite(handler.body)) for handler in self.handlers]
-        return replace(self, body=body, handlers=tuple(handlers))
+        handlers = [changed(handler, body=rewrite(handler.body)) for handler in self.handlers]
+        return changed(self, body=body, handlers=tuple(handlers))

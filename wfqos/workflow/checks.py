@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import assert_never
 
 from wfqos.errors import InputError, Place
 from wfqos.limits import MAX_ACTIVITIES, MAX_ATTEMPTS, MAX_DEPTH, MAX_PASSES, MAX_TASK_SITES
 from wfqos.workflow.activities import (
     Activity,
     Delay,
+    Exit,
     Flow,
     Loop,
     Retry,
     Scope,
+    Sequence,
     Switch,
     Task,
+    Throw,
     Trigger,
 )
 from wfqos.workflow.diagram import Diagram, Gate
+from wfqos.workflow.kinds import known
 
 # Lets 0.333333 stand for a third.
 SUM_TOLERANCE = 1e-5
@@ -31,39 +36,47 @@ def check_size(root: Activity) -> None:
         activity, depth = pending.pop()
         activities += 1
         sites += isinstance(activity, Task)
-        for count, limit, what in (
-            (depth, MAX_DEPTH, "levels of nesting"),
-            (sites, MAX_TASK_SITES, "calls of tasks"),
-            (activities, MAX_ACTIVITIES, "activities"),
-        ):
-            if count > limit:
-                cause = f"the workflow has more than {limit:,} {what}"
-                raise InputError(cause, activity.place, "Split it into smaller workflows.")
+        if depth > MAX_DEPTH:
+            raise _too_large(MAX_DEPTH, "levels of nesting", activity)
+        if sites > MAX_TASK_SITES:
+            raise _too_large(MAX_TASK_SITES, "calls of tasks", activity)
+        if activities > MAX_ACTIVITIES:
+            raise _too_large(MAX_ACTIVITIES, "activities", activity)
         pending += [(child, depth + 1) for child in activity.children]
+
+
+def _too_large(limit: int, what: str, activity: Activity) -> InputError:
+    cause = f"the workflow has more than {limit:,} {what}"
+    return InputError(cause, activity.place, "Split it into smaller workflows.")
 
 
 def check_figures(activity: Activity) -> None:
     place = activity.place
-    match activity:
+    match part := known(activity):
+        case Task():
+            if part.retry:
+                _check_retry(part.retry, place)
+        case Delay():
+            check_range(part.duration or 0, "a delay", place)
         case Switch():
-            shares = [branch.probability for branch in activity.branches]
-            check_shares(shares, f"the branches of '{activity.name}'", place)
+            shares = [branch.probability for branch in part.branches]
+            check_shares(shares, f"the branches of '{part.name}'", place)
         case Loop():
-            check_loop(activity, place)
-        case Delay(duration=duration) if duration is not None:
-            check_range(duration, "a delay", place)
-        case Task(retry=retry) if retry:
-            _check_retry(retry, place)
+            check_loop(part, place)
         case Flow():
-            for link in activity.links:
+            for link in part.links:
                 check_probability(link.probability, f"the link '{link.name}'", link.place)
         case Scope():
-            for handler in activity.handlers:
+            for handler in part.handlers:
                 check_probability(handler.probability, f"'{handler.name}'", handler.place)
-            faults = [h.probability for h in activity.handlers if h.trigger is Trigger.FAULT]
+            faults = [h.probability for h in part.handlers if h.trigger is Trigger.FAULT]
             check_shares([*faults, None], "the fault handlers of one scope", place)
         case Diagram():
-            _check_diagram(activity)
+            _check_diagram(part)
+        case Sequence() | Exit() | Throw():
+            pass
+        case _:
+            assert_never(part)
 
 
 def check_range(value: float, what: str, place: Place, most: float = math.inf) -> None:

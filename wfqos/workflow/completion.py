@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, assert_never
 
 from wfqos.errors import Place, quoted
 from wfqos.workflow.activities import (
@@ -15,19 +15,34 @@ from wfqos.workflow.activities import (
     Link,
     Loop,
     Scope,
+    Stated,
     Switch,
     Task,
     Throw,
     Trigger,
+    changed,
 )
 from wfqos.workflow.checks import SUM_TOLERANCE, check_shares
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
+from wfqos.workflow.kinds import known
 from wfqos.workflow.links import declared_links
 
 
 @dataclass(frozen=True)
 class Assumption:
-    """Something taken for granted. `key` is the profile's key that sets it, if there is one."""
+    """Something taken for granted, on which figures rest. `str()` gives it as a report does.
+
+    Attributes:
+        text: What is assumed.
+        place: The file and line that it is about.
+        key: The path of the profile's key that sets it, or `()` if none does.
+        value: The figure that was assumed, as the profile would give it.
+
+    Example:
+        >>> [guess] = wq.loop("poll", name="wait").assumptions
+        >>> guess.text, guess.key, guess.value
+        ("the loop 'wait' makes one pass", ('loops', 'wait'), {'iterations': 1})
+    """
 
     text: str
     place: Place
@@ -40,6 +55,7 @@ class Assumption:
         return f"{where}{self.text}{cure}"
 
     def to_dict(self) -> dict[str, Any]:
+        """The keys `text`, `file`, `line`, `key` (dotted) and `value`, ready for JSON."""
         return {
             "text": self.text,
             "file": self.place.file,
@@ -82,34 +98,47 @@ class _Completion:
     def fill(self, activity: Activity) -> Activity:
         if activity.note and not (isinstance(activity, Delay) and activity.duration is None):
             self._assume(activity.note, activity.place)
-        self._settle_links(activity)
-        match activity:
-            case Flow():
-                return self._flow(activity)
-            case Switch():
-                given = [branch.probability for branch in activity.branches]
-                shares = zip(activity.branches, self._shares(given, activity), strict=True)
-                branches = [replace(branch, probability=share) for branch, share in shares]
-                activity = replace(activity, branches=tuple(branches))
-            case Loop(iterations=None, repeat=None):
-                text = f"the loop '{activity.name}' makes one pass"
-                key = ("loops", f"{activity.name}")
-                self._assume(text, activity.place, key, {"iterations": 1})
-                activity = replace(activity, iterations=1.0)
-            case Delay(duration=None):
-                why = f": {activity.note}" if activity.note else ""
-                text = f"'{activity.name}' is counted as 0 ms{why}"
-                self._assume(text, activity.place, ("delays", f"{activity.name}"), 0)
-                activity = replace(activity, duration=0.0)
-            case Scope():
-                handlers = [self._handler(handler) for handler in activity.handlers]
-                activity = replace(activity, handlers=tuple(handlers))
-            case Diagram():
-                activity = self._diagram(activity)
+        if activity.sources:
+            self._settle_links(activity)
+        match part := known(activity):
             case Exit() | Throw() if self._open_flows:
-                text = f"work in parallel with this {activity.kind} is counted in full"
-                self._assume(text, activity.place)
-        return activity.map_children(self.fill)
+                text = f"work in parallel with this {part.kind} is counted in full"
+                self._assume(text, part.place)
+            case Stated():
+                pass
+            case Delay():
+                activity = self._delay(part)
+            case Flow():
+                return self._flow(part)
+            case Switch():
+                given = [branch.probability for branch in part.branches]
+                shares = zip(part.branches, self._shares(given, part), strict=True)
+                branches = [changed(branch, probability=share) for branch, share in shares]
+                activity = changed(part, branches=tuple(branches))
+            case Loop():
+                activity = self._loop(part)
+            case Scope():
+                activity = changed(part, handlers=tuple(map(self._handler, part.handlers)))
+            case Diagram():
+                activity = self._diagram(part)
+            case _:
+                assert_never(part)
+        return activity.map_children(self.fill) if activity.children else activity
+
+    def _delay(self, delay: Delay) -> Delay:
+        if delay.duration is not None:
+            return delay
+        why = f": {delay.note}" if delay.note else ""
+        text = f"'{delay.name}' is counted as 0 ms{why}"
+        self._assume(text, delay.place, ("delays", f"{delay.name}"), 0)
+        return changed(delay, duration=0.0)
+
+    def _loop(self, loop: Loop) -> Loop:
+        if loop.iterations is not None or loop.repeat is not None:
+            return loop
+        text = f"the loop '{loop.name}' makes one pass"
+        self._assume(text, loop.place, ("loops", f"{loop.name}"), {"iterations": 1})
+        return changed(loop, iterations=1.0)
 
     def _assume(
         self, text: str, place: Place, key: tuple[str, ...] = (), value: Any = None
@@ -121,7 +150,7 @@ class _Completion:
         self._open_flows += is_parallel
         flow = flow.map_children(self.fill)
         self._open_flows -= is_parallel
-        return replace(flow, links=tuple(self._links[link.name] for link in flow.links))
+        return changed(flow, links=tuple(self._links[link.name] for link in flow.links))
 
     def _shares(self, given: list[float | None], decider: Activity) -> list[float]:
         shares = _share_rest(given)
@@ -137,7 +166,7 @@ class _Completion:
             if link.conditional or link.probability is not None:
                 groups.setdefault(link.choice, []).append(link)
             else:
-                self._links[name] = replace(link, probability=1.0, choice=None)
+                self._links[name] = changed(link, probability=1.0, choice=None)
         for choice, links in groups.items():
             self._settle_group(links, source, is_choice=choice is not None and len(links) > 1)
 
@@ -155,7 +184,7 @@ class _Completion:
                 text = f"the link '{link.name}' is true with probability {share:.3g}"
                 self._assume(text, source.place, ("links", link.name), share)
             choice = links[0].name if exclusive else None
-            self._links[link.name] = replace(link, probability=share, choice=choice)
+            self._links[link.name] = changed(link, probability=share, choice=choice)
 
     def _handler(self, handler: Handler) -> Handler:
         if handler.probability is not None:
@@ -167,7 +196,7 @@ class _Completion:
             when = "runs only on a throw" if handler.trigger is Trigger.FAULT else "never runs"
             text = f"the {handler.trigger} handler '{handler.name}'{calls} {when}"
             self._assume(text, handler.place, ("handlers", f"{handler.name}"), 0)
-        return replace(handler, probability=0.0)
+        return changed(handler, probability=0.0)
 
     def _diagram(self, diagram: Diagram) -> Diagram:
         leaving = diagram.arcs_by_source()
@@ -175,9 +204,9 @@ class _Completion:
         for step in diagram.steps:
             arcs = leaving[step.id]
             shares.update(zip(arcs, self._arc_shares(step, arcs), strict=True))
-        return replace(
+        return changed(
             diagram,
-            arcs=tuple(replace(arc, probability=shares[arc]) for arc in diagram.arcs),
+            arcs=tuple(changed(arc, probability=shares[arc]) for arc in diagram.arcs),
             boundaries=tuple(self._boundary(boundary) for boundary in diagram.boundaries),
         )
 
@@ -200,4 +229,4 @@ class _Completion:
         when = "never runs" if boundary.faults is None else "runs only on a throw"
         text = f"the handler '{boundary.name}' {when}"
         self._assume(text, boundary.place, ("handlers", f"{boundary.name}"), 0)
-        return replace(boundary, probability=0.0)
+        return changed(boundary, probability=0.0)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from wfqos.errors import NOWHERE, Place
-from wfqos.workflow.activities import Activity, Rewrite
+from wfqos.workflow.activities import Activity, Rewrite, changed
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 class Gate(StrEnum):
@@ -83,8 +86,8 @@ class Diagram(Activity):
         return tuple(step.activity for step in self.steps)
 
     def map_children(self, rewrite: Rewrite) -> Self:
-        steps = [replace(step, activity=rewrite(step.activity)) for step in self.steps]
-        return replace(self, steps=tuple(steps))
+        steps = [changed(step, activity=rewrite(step.activity)) for step in self.steps]
+        return changed(self, steps=tuple(steps))
 
     def arcs_by_source(self) -> dict[str, list[Arc]]:
         leaving: dict[str, list[Arc]] = {step.id: [] for step in self.steps}
@@ -92,13 +95,25 @@ class Diagram(Activity):
             leaving[arc.source].append(arc)
         return leaving
 
+    @property
+    def ways(self) -> tuple[Arc | Boundary, ...]:
+        return (*self.arcs, *self.boundaries)
+
     def unreachable_steps(self) -> list[Step]:
         """The steps to which no path of arcs and boundaries leads from the start."""
-        onward: dict[str, list[str]] = {step.id: [] for step in self.steps}
-        ways: list[Arc | Boundary] = [*self.arcs, *self.boundaries]
-        for way in ways:
-            onward[way.source].append(way.target)
-        pending = [self.start]
-        while pending:
-            pending += onward.pop(pending.pop(), ())
-        return [step for step in self.steps if step.id in onward]
+        import networkx as nx
+
+        reached = {self.start} | nx.descendants(self._paths(), self.start)
+        return [step for step in self.steps if step.id not in reached]
+
+    def has_cycle(self) -> bool:
+        import networkx as nx
+
+        return not nx.is_directed_acyclic_graph(self._paths())
+
+    def _paths(self) -> nx.DiGraph:
+        import networkx as nx
+
+        graph = nx.DiGraph([(way.source, way.target) for way in self.ways])
+        graph.add_node(self.start)
+        return graph

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Union
 
 from wfqos.attributes import Kind
 from wfqos.errors import InputError, Place, suggest
@@ -15,9 +15,13 @@ from wfqos.units import read_figure
 from wfqos.workflow import activities as parts
 from wfqos.workflow.activities import Activity
 from wfqos.workflow.checks import check_shares
-from wfqos.workflow.workflow import Workflow
+from wfqos.workflow.graph.edits import is_graph
+from wfqos.workflow.workflow import Workflow, from_networkx
 
-Step = str | Workflow
+if TYPE_CHECKING:
+    import networkx as nx
+
+Step: TypeAlias = Union[str, Workflow, "nx.DiGraph"]
 LinkEnds = tuple[str, str] | tuple[str, str, float | None]
 
 
@@ -159,9 +163,11 @@ def _caller() -> Place:
 def _activity(step: Any, place: Place) -> Activity:
     if isinstance(step, Workflow):
         return step.given
+    if is_graph(step):
+        return from_networkx(step).given
     if isinstance(step, str) and step.strip():
         return parts.Task(step.strip(), place=place)
-    cure = "Give a task's name or another workflow, each as an argument of its own."
+    cure = "Give a task's name, a workflow or a graph, each as an argument of its own."
     raise InputError(f"{step!r} is not a step", place, cure)
 
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 from typing import Any
 
 from wfqos.errors import InputError, quoted
-from wfqos.workflow.activities import Activity, Flow, Join, Link, Loop, Scope, Sequence, Trigger
-from wfqos.workflow.diagram import Diagram
+from wfqos.workflow.activities import Activity, Flow, Join, Link, Scope, Sequence, Trigger
+from wfqos.workflow.kinds import lets_links_in
 
 
 def declared_links(root: Activity) -> dict[str, Link]:
@@ -52,7 +52,7 @@ def _ends(root: Activity) -> tuple[dict[str, Activity], dict[str, Activity]]:
             _check_join(activity.join, activity)
         if isinstance(activity, Flow):
             home.update((link.name, loop) for link in activity.links)
-        inner = activity if isinstance(activity, Loop | Diagram) else loop
+        inner = loop if lets_links_in(activity) else activity
         pending += [(child, inner) for child in reversed(activity.children)]
     return sources, targets
 

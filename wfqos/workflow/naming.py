@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import ChainMap, Counter
-from dataclasses import replace
+from typing import assert_never
 
-from wfqos.errors import NOWHERE, InputError, Place, suggest, warn
+from wfqos.errors import NOWHERE, InputError, Place, suggest
 from wfqos.workflow.activities import (
     Activity,
     Delay,
@@ -15,38 +15,47 @@ from wfqos.workflow.activities import (
     Link,
     Loop,
     Scope,
+    Stated,
     Switch,
+    changed,
 )
 from wfqos.workflow.diagram import Boundary, Diagram, Step
+from wfqos.workflow.kinds import known
 
 
-def with_unique_names(root: Activity) -> Activity:
-    """A copy in which no activity stands twice, and links that nothing uses are gone.
+def with_unique_names(root: Activity) -> tuple[Activity, list[Link]]:
+    """A copy in which no activity stands twice, and the links that nothing uses, which it lacks.
 
     A name that is missing or not unique gives way to the id, or gets a number: `if#1`, `check#2`.
     """
-    census = _Namer(Counter())
-    census.rename(root)
-    for link in census.unused:
-        warn(f"the link '{link.name}' is declared but never used", link.place, "It is ignored.")
-    return _Namer(census.seen).rename(root)
+    # A first round takes every name for unique, and is done again if it counts one twice.
+    first = _Namer(Counter())
+    named = first.rename(root)
+    if any(first.seen[name] > 1 for name in first.taken_for_unique):
+        named = _Namer(first.seen).rename(root)
+    return named, first.unused
 
 
 def _profile_section(activity: Activity) -> str | None:
-    match activity:
+    """The section of a profile in which the activity's own name is a key."""
+    match part := known(activity):
+        case Stated() | Flow() | Scope() | Diagram():
+            return None
+        case Delay():
+            return "delays" if part.duration is None else None
         case Switch():
             return "branches"
         case Loop():
             return "loops"
-        case Delay(duration=None):
-            return "delays"
-    return None
+        case _:
+            assert_never(part)
 
 
 class _Namer:
     def __init__(self, totals: Counter[tuple[str, str]]) -> None:
         self.totals = totals
         self.seen: Counter[tuple[str, str]] = Counter()
+        self.taken_for_unique: set[tuple[str, str]] = set()
         self.unused: list[Link] = []
         self._taken: set[tuple[str, str]] = set()
         self._by_id: dict[tuple[str, str | None, Place], str] = {}
@@ -55,7 +64,7 @@ class _Namer:
 
     def rename(self, activity: Activity) -> Activity:
         if activity.sources or activity.targets or activity.join:
-            activity = replace(
+            activity = changed(
                 activity,
                 sources=tuple([self._link(name, activity) for name in activity.sources]),
                 targets=tuple([self._link(name, activity) for name in activity.targets]),
@@ -64,15 +73,20 @@ class _Namer:
         if section := _profile_section(activity):
             word = activity.element or activity.kind
             name = self._name(section, activity.name, activity.id, word, activity.place)
-            activity = replace(activity, name=name)
-        match activity:
-            case Flow(links=links) if links:
-                return self._flow(activity)
+            activity = changed(activity, name=name)
+        match part := known(activity):
+            case Stated() | Delay() | Switch() | Loop():
+                pass
+            case Flow():
+                if part.links:
+                    return self._flow(part)
             case Scope():
-                handlers = [self._handler(handler, activity) for handler in activity.handlers]
-                activity = replace(activity, handlers=tuple(handlers))
+                handlers = [self._handler(handler, part) for handler in part.handlers]
+                activity = changed(part, handlers=tuple(handlers))
             case Diagram():
-                activity = self._diagram(activity)
+                activity = self._diagram(part)
+            case _:
+                assert_never(part)
         return activity.map_children(self.rename)
 
     def _name(
@@ -84,7 +98,9 @@ class _Namer:
         stem = name or id or word
         self.seen[section, stem] += 1
         number = self.seen[section, stem]
-        is_unique = bool(name or id) and self.totals[section, stem] == 1
+        is_unique = bool(name or id) and self.totals[section, stem] <= 1
+        if is_unique:
+            self.taken_for_unique.add((section, stem))
         chosen = stem if is_unique else id or f"{stem}#{number}"
         while (section, chosen) in self._taken:
             chosen = f"{chosen}#{number}"
@@ -105,7 +121,7 @@ class _Namer:
         self._links = self._links.parents
         used = [link for link in flow.links if declared[link.name] in self._used]
         self.unused += [link for link in flow.links if declared[link.name] not in self._used]
-        return replace(flow, links=tuple(replace(link, name=declared[link.name]) for link in used))
+        return changed(flow, links=tuple(changed(link, name=declared[link.name]) for link in used))
 
     def _link(self, name: str, user: Activity) -> str:
         if name not in self._links:
@@ -125,20 +141,20 @@ class _Namer:
         # A fault is a qualified name, of which people know the last part.
         what = handler.faults[0].rpartition("}")[2] if handler.faults else handler.trigger
         name = handler.name or f"{scope.name or scope.element or scope.kind}.{what}"
-        return replace(handler, name=self._name("handlers", name, None, "handler"))
+        return changed(handler, name=self._name("handlers", name, None, "handler"))
 
     def _diagram(self, diagram: Diagram) -> Diagram:
         leaving = diagram.arcs_by_source()
         steps = [self._decider(step) if leaving[step.id][1:] else step for step in diagram.steps]
         boundaries = [self._boundary(boundary) for boundary in diagram.boundaries]
-        return replace(diagram, steps=tuple(steps), boundaries=tuple(boundaries))
+        return changed(diagram, steps=tuple(steps), boundaries=tuple(boundaries))
 
     def _decider(self, step: Step) -> Step:
         if _profile_section(step.activity):
             return step
         name = self._name("branches", step.activity.name, step.id, "gateway", step.activity.place)
-        return replace(step, activity=replace(step.activity, name=name))
+        return changed(step, activity=changed(step.activity, name=name))
 
     def _boundary(self, boundary: Boundary) -> Boundary:
         name = self._name("handlers", boundary.name, boundary.id, "catch", boundary.place)
-        return replace(boundary, name=name)
+        return changed(boundary, name=name)

@@ -4,13 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, assert_never
 
 from wfqos.errors import InputError, Place, quoted, suggest
 from wfqos.limits import deep_stack
-from wfqos.workflow.activities import Activity, Delay, Flow, Handler, Loop, Scope, Switch, Task
+from wfqos.workflow.activities import (
+    Activity,
+    Delay,
+    Flow,
+    Handler,
+    Loop,
+    Scope,
+    Stated,
+    Switch,
+    Task,
+)
 from wfqos.workflow.checks import check_loop, check_shares
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
+from wfqos.workflow.kinds import known
 from wfqos.workflow.profile import LoopFigures, Profile
 from wfqos.workflow.workflow import Workflow
 
@@ -66,27 +77,31 @@ class _Overrides:
         self._used: dict[tuple[str, str], str | None] = {}
 
     def apply(self, activity: Activity) -> Activity:
-        match activity:
+        match part := known(activity):
+            case Stated():
+                pass
             case Switch():
-                activity = self._switch(activity)
+                activity = self._switch(part)
             case Loop():
-                activity = self._loop(activity)
-            case Delay() if found := self._find("delays", activity.name, activity.id):
-                note = None if activity.duration is None else activity.note
-                activity = replace(activity, duration=found[1], note=note)
+                activity = self._loop(part)
+            case Delay():
+                if found := self._find("delays", part.name, part.id):
+                    note = None if part.duration is None else part.note
+                    activity = replace(part, duration=found[1], note=note)
             case Flow():
                 links = [
                     replace(link, conditional=True, probability=found[1])
                     if (found := self._find("links", link.name))
                     else link
-                    for link in activity.links
+                    for link in part.links
                 ]
-                activity = replace(activity, links=tuple(links))
+                activity = replace(part, links=tuple(links))
             case Scope():
-                handlers = [self._handler(handler) for handler in activity.handlers]
-                activity = replace(activity, handlers=tuple(handlers))
+                activity = replace(part, handlers=tuple(map(self._handler, part.handlers)))
             case Diagram():
-                activity = self._diagram(activity)
+                activity = self._diagram(part)
+            case _:
+                assert_never(part)
         return activity.map_children(self.apply)
 
     def refuse_unused(self) -> None:
@@ -94,12 +109,12 @@ class _Overrides:
             for key in getattr(self._profile, section):
                 if (section, key) in self._used:
                     continue
-                place, known = self._locate(section, key), self._known[section]
-                if numbered := [name for name in known if name.startswith(f"{key}#")]:
+                place, names = self._locate(section, key), self._known[section]
+                if numbered := [name for name in names if name.startswith(f"{key}#")]:
                     cause = f"more than one {noun} is named '{key}'"
                     raise InputError(cause, place, f"Choose from {quoted(numbered)}.")
                 cause = f"the workflow has no {noun} named '{key}'"
-                raise InputError(cause, place, suggest(key, known))
+                raise InputError(cause, place, suggest(key, names))
 
     def _find(self, section: str, name: str | None, *aliases: str | None) -> tuple[str, Any] | None:
         """The profile's key and figure for the thing of this name, if it has one."""
@@ -234,5 +249,5 @@ def _branch_named(target: str, branches: list[Aliases], key: str, place: Place) 
         if matches:
             cure = "Use a name that only one has, or list the probabilities in document order."
             raise InputError(f"'{target}' is in more than one branch of '{key}'", place, cure)
-    known = sorted({name for aliases in branches for names in aliases[:3] for name in names})
-    raise InputError(f"'{key}' has no branch to '{target}'", place, suggest(target, known))
+    every = sorted({name for aliases in branches for names in aliases[:3] for name in names})
+    raise InputError(f"'{key}' has no branch to '{target}'", place, suggest(target, every))

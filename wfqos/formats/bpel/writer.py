@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import ChainMap
 from itertools import groupby
-from typing import Any
+from typing import Any, assert_never
 
 from lxml import etree
 
@@ -29,6 +29,8 @@ from wfqos.workflow.activities import (
     Throw,
     Trigger,
 )
+from wfqos.workflow.diagram import Diagram
+from wfqos.workflow.kinds import known
 
 _BPEL = "http://docs.oasis-open.org/wsbpel/2.0/process/abstract"
 _TEMPLATE_PROFILE = f"{_BPEL}/simple-template/2006/08"
@@ -72,49 +74,45 @@ def _annotate(element: Element, /, **values: str | float | None) -> None:
             element.set(f"{{{QOS}}}{name}", repr(float(value)).removesuffix(".0"))
 
 
-def _word(activity: Activity) -> str:
-    match activity:
-        case Task():
-            return "invoke"
-        case Delay():
-            return "empty" if activity.duration == 0 else "wait"
-        case Throw():
-            return "rethrow" if activity.fault is None else "throw"
-        case Switch():
-            # An `if` always has a second way, if only an empty one.
-            return "if" if activity.branches[1:] else "pick"
-        case Loop(tests_first=False):
-            return "repeatUntil"
-        case Loop():
-            return "while" if activity.concurrency == 1 else "forEach"
-        case Sequence() | Flow() | Scope() | Exit():
-            return activity.kind
-    cause = f"a {activity.kind}, whose steps are joined freely, cannot be written as BPEL"
-    raise InputError(cause, activity.place, "Save the workflow as JSON.")
-
-
 def _write(parent: Element, activity: Activity, links: ChainMap[str, Link]) -> None:
-    element = _add(parent, _word(activity))
-    _identify(element, activity)
-    _link_ends(element, activity, links)
-    match activity:
+    def start(word: str) -> Element:
+        element = _add(parent, word)
+        _identify(element, activity)
+        _link_ends(element, activity, links)
+        return element
+
+    match part := known(activity):
         case Task():
-            _task(element, activity)
-        case Delay(duration=duration) if duration != 0:
-            _wait(element, duration)
-        case Throw(fault=fault) if fault is not None:
-            element.set("faultName", f"qos:{escape_name(fault)}")
+            _task(start("invoke"), part)
+        case Delay() if part.duration == 0:
+            start("empty")
+        case Delay():
+            _wait(start("wait"), part.duration)
+        case Exit():
+            start("exit")
+        case Throw():
+            element = start("rethrow" if part.fault is None else "throw")
+            if part.fault is not None:
+                element.set("faultName", f"qos:{escape_name(part.fault)}")
         case Sequence():
-            for step in activity.steps:
+            element = start("sequence")
+            for step in part.steps:
                 _write(element, step, links)
         case Flow():
-            _flow(element, activity, links)
+            _flow(start("flow"), part, links)
         case Switch():
-            _switch(element, activity, links)
+            # An `if` always has a second way, if only an empty one.
+            _switch(start("if" if part.branches[1:] else "pick"), part, links)
         case Loop():
-            _loop(element, activity, links)
+            counted = "while" if part.concurrency == 1 else "forEach"
+            _loop(start(counted if part.tests_first else "repeatUntil"), part, links)
         case Scope():
-            _scope(element, activity, links)
+            _scope(start("scope"), part, links)
+        case Diagram():
+            cause = "a diagram, whose steps are joined freely, cannot be written as BPEL"
+            raise InputError(cause, part.place, "Save the workflow as JSON.")
+        case _:
+            assert_never(part)
 
 
 def _identify(element: Element, activity: Activity) -> None:

@@ -6,14 +6,13 @@ import html
 import re
 from collections.abc import Collection, Mapping
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from wfqos.figures import percent
 from wfqos.printable import printable
-from wfqos.report.files import BLUE, GREY, ORANGE, RED
-from wfqos.report.outline import fault_name, is_idle, occasion, passes, title
 from wfqos.workflow.activities import (
     Activity,
+    Delay,
     Exit,
     Flow,
     Loop,
@@ -25,7 +24,10 @@ from wfqos.workflow.activities import (
     Trigger,
 )
 from wfqos.workflow.diagram import Diagram, Gate
+from wfqos.workflow.kinds import fault_name, is_idle, known, occasion, passes, title
 from wfqos.workflow.links import declared_links
+
+BLUE, ORANGE, RED, GREY = "#2563a8", "#c2570c", "#b42318", "#667085"
 
 _FONT = 'fontname="Helvetica,Arial,sans-serif"'
 _HEAD = f"""digraph workflow {{
@@ -97,25 +99,27 @@ class Chart:
         return ends
 
     def _shape(self, activity: Activity) -> _Ends:
-        match activity:
+        match part := known(activity):
             case Sequence():
-                return self._sequence(activity)
+                return self._sequence(part)
             case Flow():
-                return self._flow(activity)
+                return self._flow(part)
             case Switch():
-                return self._switch(activity)
+                return self._switch(part)
             case Loop():
-                return self._loop(activity)
+                return self._loop(part)
             case Scope():
-                return self._scope(activity)
+                return self._scope(part)
             case Diagram():
-                return self._diagram(activity)
+                return self._diagram(part)
             case Exit() | Throw():
-                return _Ends(self._node(f'color="{RED}"', _text(title(activity))), None)
+                return _Ends(self._node(f'color="{RED}"', _text(title(part))), None)
             case Task():
-                node = self._task(activity)
+                node = self._task(part)
+            case Delay():
+                node = self._node('color="#98a2b3"', _text(title(part)))
             case _:
-                node = self._node('color="#98a2b3"', _text(title(activity)))
+                assert_never(part)
         return _Ends(node, node)
 
     def _task(self, task: Task) -> int:
