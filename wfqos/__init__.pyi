@@ -84,3 +84,4 @@ from wfqos.workflow.dsl import sequence as sequence
 from wfqos.workflow.dsl import switch as switch
 from wfqos.workflow.dsl import throw as throw
 from wfqos.workflow.workflow import Workflow as Workflow
+from wfqos.workflow.workflow import from_networkx as from_networkx

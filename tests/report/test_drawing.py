@@ -3,7 +3,6 @@ from lxml import etree
 
 import wfqos as wq
 from tests.report.shop import AWKWARD, write_shop
-from wfqos.report.notebook import workflow_svg
 
 
 def texts(svg, path="//*[local-name()='text']"):
@@ -38,7 +37,7 @@ def test_a_huge_workflow_is_refused_but_a_notebook_goes_on():
     workflow = wq.sequence(*(f"t{number}" for number in range(1000)))
     with pytest.raises(wq.InputError, match="1,002 shapes"):
         wq.draw(workflow)
-    assert workflow_svg(workflow) is None
+    assert workflow._repr_svg_() is None
 
 
 def test_a_result_in_a_notebook(tmp_path):
