@@ -1,6 +1,9 @@
+import csv
+
 import pytest
 
 from tests.report.shop import AWKWARD, write_shop
+from wfqos.formats.binding import read_binding
 
 DEADLINE = "response_time <= 1 s"
 
@@ -35,6 +38,28 @@ def test_a_search_starts_from_a_binding(cli, tmp_path):
     options = ("--solver", "exhaustive", "--evaluations", 1, "--start", start, "--json")
     answer = cli("solve", write_shop(tmp_path), *options).json
     assert (answer["status"], answer["objective"]) == ("feasible", 9.75)
+
+
+@pytest.mark.parametrize("first", ["a", AWKWARD, '=HYPERLINK("x")', "# é, b"])
+def test_the_chosen_services_come_back_as_a_binding(cli, tmp_path, first):
+    problem, table = write_shop(tmp_path, DEADLINE, first=first), tmp_path / "chosen.csv"
+    answer = cli("solve", problem, "--csv", table, "--json").json
+    header, *rows = csv.reader(table.read_text(encoding="utf-8-sig").splitlines())
+    assert header == ["task", "service", "response_time (ms)", "cost"]
+    assert rows[0][1:] == ["fast", "100.0", "3.0"] and rows[0][0][0] not in "=#"
+    assert read_binding(table) == answer["binding"]
+    assert cli("evaluate", problem, "--binding", table, "--json").json["qos"] == answer["qos"]
+
+
+def test_a_table_replaces_a_file_only_by_force_and_with_an_answer(cli, tmp_path):
+    (table := tmp_path / "chosen.csv").write_text("mine")
+    problem = write_shop(tmp_path, "cost <= 1")
+    assert cli("solve", problem, "--csv", table).exit_code == 2
+    assert cli("solve", problem, "--csv", table, "--report", table, "--force").exit_code == 2
+    assert "Did not write" in cli("solve", problem, "--csv", table, "--force").stderr
+    assert table.read_text() == "mine"
+    cli("solve", write_shop(tmp_path / "free"), "--csv", table, "--force")
+    assert read_binding(table) == dict.fromkeys("abc", "slow")
 
 
 def test_a_report_replaces_a_file_only_by_force(cli, tmp_path):

@@ -53,19 +53,25 @@ def solve(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write an HTML page to pass on.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the report's file.")] = False,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the chosen services as a table.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Find the best service for each task."""
     import wfqos as wq
-    from wfqos.formats.binding import read_binding
+    from wfqos.formats.binding import binding_csv, read_binding
     from wfqos.formats.text import write_new
     from wfqos.problem.evaluation import service_numbers
     from wfqos.report.files import check_output
     from wfqos.report.reasons import answer_sections
     from wfqos.report.terminal import live_progress, print_result, print_sections
 
+    if csv and report and csv.resolve() == report.resolve():
+        raise InputError("this file is named twice", Place(str(csv)), "Choose another name.")
     check_output(report, force)
+    check_output(csv, force)
     parameters = _parameters(settings or [])
     problem = wq.load_problem(file, mode=mode)
     first = read_binding(start) if start else None
@@ -87,6 +93,13 @@ def solve(
         )
     explanation, status = None, 0 if result.feasible else NOT_FEASIBLE
     try:
+        if csv and result.feasible:
+            chosen = result.binding.items()
+            rows = {t: problem.rows[t][problem.services(t).index(name)] for t, name in chosen}
+            write_new(csv, binding_csv(problem.catalogue, rows), overwrite=force)
+            say(f"Wrote {csv}.")
+        elif csv:
+            say(f"Did not write {csv}, as no binding was found that keeps the limits.")
         if explain or report or not result.feasible:
             seconds = _SECONDS_TO_EXPLAIN if time_limit is None else time_limit
             explanation = wq.explain(problem, result, time_limit=min(seconds, _SECONDS_TO_EXPLAIN))

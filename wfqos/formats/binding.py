@@ -1,12 +1,15 @@
-"""Reads a choice of services: the JSON that `solve` printed, or a table of task and service."""
+"""A choice of services: the JSON that `solve` printed, or a table of task and service."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 
+from wfqos.attributes import Kind
 from wfqos.errors import InputError, Place
+from wfqos.formats.catalogue import Catalogue
 from wfqos.formats.documents import Document, parse_document
-from wfqos.formats.tables import MAX_TABLE_BYTES, Table, cell_text, parse_table
+from wfqos.formats.tables import MAX_TABLE_BYTES, Table, cell_text, csv_bytes, parse_table
 from wfqos.formats.text import FilePath, read_bytes
 
 _FORMATS = "Give the JSON that `wfqos solve --json` printed, or a CSV of task,service."
@@ -25,6 +28,25 @@ def read_binding(path: FilePath) -> dict[str, str]:
             raise
         raise InputError(error.cause, error.place, _FORMATS) from None
     return _from_table(table)
+
+
+def binding_csv(catalogue: Catalogue, rows: Mapping[str, int]) -> bytes:
+    """Each task with its chosen row of the catalogue, as a table that `read_binding` reads."""
+    text = {key: cells for key, cells in catalogue.text.items() if key not in ("task", "service")}
+    figures = [
+        f"{name} (ms)" if catalogue.attributes[name].kind is Kind.DURATION else name
+        for name in catalogue.values
+    ]
+    lines = (
+        [
+            task,
+            catalogue.services[row],
+            *(cells[row] for cells in text.values()),
+            *(float(f"{column[row]:.12g}") for column in catalogue.values.values()),
+        ]
+        for task, row in rows.items()
+    )
+    return csv_bytes([["task", "service", *text, *figures], *lines])
 
 
 def _from_document(document: Document) -> dict[str, str]:

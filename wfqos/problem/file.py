@@ -6,11 +6,10 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SkipValidation, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, SkipValidation
 
 from wfqos.attributes import Kind
 from wfqos.errors import InputError, Place
-from wfqos.formats.catalogue import CatalogueFile, read_qws
 from wfqos.formats.catalogue.sources import SAMPLES, SERVICES, Layout, records_table
 from wfqos.formats.documents import (
     Document,
@@ -20,11 +19,20 @@ from wfqos.formats.documents import (
     within,
 )
 from wfqos.formats.profile import with_profile
-from wfqos.formats.text import FilePath, missing_file_cure, read_bytes
+from wfqos.formats.text import FilePath, read_bytes
 from wfqos.formats.workflows import describes_problem, is_xml, read_workflow
 from wfqos.limits import MAX_WORKFLOW_BYTES
 from wfqos.modes import Mode
+from wfqos.problem.origins import Folder, open_section
 from wfqos.problem.problem import Problem
+from wfqos.problem.sections import (
+    LambdaSamples,
+    Name,
+    PowerTuningServices,
+    QwsServices,
+    Section,
+    ServicesFile,
+)
 from wfqos.units import read_figure
 from wfqos.workflow.profile import Profile
 from wfqos.workflow.workflow import Workflow
@@ -42,7 +50,6 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
-Name = Annotated[str, Field(min_length=1)]
 Rows = list[dict[str, Any]]
 Weight = Annotated[
     float,
@@ -52,20 +59,7 @@ Weight = Annotated[
 Constraints = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _without_empty_keys(cls, data: Any) -> Any:
-        """A key is left empty when all that stood below it is commented out."""
-        if not isinstance(data, dict):
-            return data
-        optional = {name for name, field in cls.model_fields.items() if not field.is_required()}
-        return {k: value for k, value in data.items() if value is not None or k not in optional}
-
-
-class Declaration(_Section):
+class Declaration(Section):
     """An attribute of your own, or another meaning for a known one."""
 
     kind: Kind | None = Field(None, description="How it aggregates over the workflow.")
@@ -74,24 +68,7 @@ class Declaration(_Section):
     )
 
 
-class ServicesFile(_Section):
-    """A catalogue, with what its content leaves open."""
-
-    file: Name
-    sheet: Name | None = Field(None, description="The sheet of a workbook.")
-    encoding: Name | None = Field(None, description="A code page, such as cp1250.")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
-
-
-class QwsServices(_Section):
-    """Rows of a QWS file, dealt out to the workflow's tasks."""
-
-    qws: Name
-    per_task: int | None = Field(None, ge=1, description="By default, as many as there are.")
-    seed: int | None = Field(None, ge=0, description="Shuffles the rows before they are dealt.")
-
-
-class ProblemFile(_Section):
+class ProblemFile(Section):
     """A service selection problem. Paths are relative to this file."""
 
     model_config = ConfigDict(title="wfqos problem")
@@ -101,10 +78,10 @@ class ProblemFile(_Section):
     workflow: Name = Field(description="A BPEL, BPMN, Step Functions or saved JSON file.")
     process: Name | None = Field(None, description="The pool to read from a BPMN file.")
     probabilities: Name | None = Field(None, description="A Prosimos JSON file, for BPMN.")
-    services: SkipValidation[Name | ServicesFile | QwsServices | Rows | None] = Field(
-        None, description="The catalogue: a CSV, TSV, xlsx, JSON or YAML file, or a list."
-    )
-    samples: SkipValidation[Name | ServicesFile | Rows | None] = Field(
+    services: SkipValidation[
+        Name | ServicesFile | QwsServices | PowerTuningServices | Rows | None
+    ] = Field(None, description="The catalogue: a CSV, TSV, xlsx, JSON or YAML file, or a list.")
+    samples: SkipValidation[Name | ServicesFile | LambdaSamples | Rows | None] = Field(
         None, description="Measured calls, a row for each, in the same forms as the catalogue."
     )
     overhead: SkipValidation[float | str | None] = Field(
@@ -152,15 +129,16 @@ def load_problem(path: FilePath, *, mode: str | None = None) -> Problem:
     if file.services is None and file.samples is None:
         cure = "Add it, or give measured calls as `samples`."
         raise InputError("the key 'services' is missing", document.place(), cure)
-    workflow = _workflow(file, document)
+    folder = Folder(Path(path).parent, document.place)
+    workflow = _workflow(file, folder)
 
     def locate(*keys: str | int) -> Place:
         return Place(detail="mode") if mode and keys == ("mode",) else document.place(*keys)
 
     return Problem(
         workflow,
-        _source(file.services, SERVICES, workflow, document),
-        samples=_source(file.samples, SAMPLES, workflow, document),
+        _source(file.services, SERVICES, workflow, folder),
+        samples=_source(file.samples, SAMPLES, workflow, folder),
         overhead=file.overhead,
         attributes={
             name: declaration.model_dump(mode="json", exclude_none=True)
@@ -189,42 +167,26 @@ def _problem_document(path: FilePath) -> Document:
     raise InputError("this is a workflow, not a problem file", Place(file), cure)
 
 
-def _path(name: str, document: Document, *keys: str) -> Path:
-    """A file that the problem names, with either kind of slash."""
-    folder = Path(document.file or "").parent
-    for path in (folder / name, folder / name.replace("\\", "/")):
-        if os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long
-            return path
-    cure = f"{missing_file_cure(folder / name)} Paths start from the folder of the problem file."
-    raise InputError(f"there is no file '{name:.200}'", document.place(*keys), cure)
-
-
-def _workflow(file: ProblemFile, document: Document) -> Workflow:
+def _workflow(file: ProblemFile, folder: Folder) -> Workflow:
     workflow = read_workflow(
-        _path(file.workflow, document, "workflow"),
+        folder.find(file.workflow, "workflow"),
         process=file.process,
-        probabilities=file.probabilities and _path(file.probabilities, document, "probabilities"),
+        probabilities=file.probabilities and folder.find(file.probabilities, "probabilities"),
     )
     profile: Any = file.profile
     if profile is None:
         return workflow
     if isinstance(profile, str):
-        profile = _path(profile, document, "profile")
-    return with_profile(workflow, profile, within(document.place, "profile"))
+        profile = folder.find(profile, "profile")
+    return with_profile(workflow, profile, within(folder.locate, "profile"))
 
 
-def _source(given: Any, layout: Layout, workflow: Workflow, document: Document) -> Any:
-    locate = within(document.place, layout.key)
+def _source(given: Any, layout: Layout, workflow: Workflow, folder: Folder) -> Any:
+    folder = folder.within(layout.key)
     if given is None:
         return None
     if isinstance(given, str):
-        return _path(given, document, layout.key)
-    if not isinstance(given, dict):
-        return records_table(given, locate, document.file, layout)
-    if layout is SERVICES and given.keys() & QwsServices.model_fields.keys():
-        qws = validate(QwsServices, given, locate)
-        path = _path(qws.qws, document, layout.key, "qws")
-        return read_qws(path, workflow.tasks, qws.per_task, qws.seed)
-    options = validate(ServicesFile, given, locate)
-    path = _path(options.file, document, layout.key, "file")
-    return CatalogueFile(path, options.sheet, options.encoding, options.decimal)
+        return folder.find(given)
+    if isinstance(given, dict):
+        return open_section(given, layout, workflow, folder)
+    return records_table(given, folder.locate, folder.locate().file, layout)

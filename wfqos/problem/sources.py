@@ -13,9 +13,14 @@ from wfqos.formats.catalogue import Catalogue, read_catalogue
 from wfqos.formats.catalogue.columns import check_attributes
 from wfqos.formats.catalogue.figures import MAX_FIGURE
 from wfqos.formats.catalogue.merging import completed, merged
+from wfqos.formats.catalogue.model_prices import ModelPrices
 from wfqos.formats.catalogue.samples import read_samples
+from wfqos.formats.catalogue.sources import SAMPLES, SERVICES, Layout
+from wfqos.formats.catalogue.tokens import with_unpriced_tasks
 from wfqos.problem.matching import tasks_meant
+from wfqos.problem.origins import Folder, Origin, is_section, open_section
 from wfqos.units import read_figure
+from wfqos.workflow.overrides import key_path
 from wfqos.workflow.workflow import Workflow
 
 
@@ -24,21 +29,47 @@ class Sources:
     declared: Mapping[str, Attribute]
     listed: Catalogue | None = None
     measured: Catalogue | None = None
+    prices: ModelPrices | None = None
 
     def replace(self, given: Mapping[str, Any], workflow: Workflow) -> Sources:
         """With the `services` and the `samples` that are among `given`. None removes one."""
-        listed, measured, declared = self.listed, self.measured, self.declared
-        if (samples := given.get("samples")) is not None:
-            measured = read_samples(samples, declared, partial(tasks_meant, workflow))
-        elif "samples" in given:
-            measured = None
-        if (services := given.get("services")) is not None:
-            # Other services for the same question have the same attributes.
-            needed = listed.attributes if listed and not (measured or self.measured) else declared
-            listed = read_catalogue(services, needed, complete=measured is None)
-        elif "services" in given:
-            listed = None
-        return Sources(declared, listed, measured)
+        origins = {
+            layout.key: _origin(given[layout.key], layout, workflow)
+            for layout in (SERVICES, SAMPLES)
+            if given.get(layout.key) is not None
+        }
+        listed = None if "services" in given else self.listed
+        measured = None if "samples" in given else self.measured
+        prices = self._prices(origins, keeps_one=bool(listed or measured))
+        meant, needed = partial(tasks_meant, workflow), self.declared
+        if samples := origins.get("samples"):
+            if isinstance(samples.table, Catalogue):
+                measured = read_catalogue(samples.table, needed, complete=False)
+            else:
+                measured = read_samples(samples.table, needed, meant, prices)
+        if services := origins.get("services"):
+            alone = not (measured or prices or services.tuned)
+            if alone and self.listed and not self.measured:
+                # Other services for the same question have the same attributes.
+                needed = self.listed.attributes
+            parts = [
+                read_catalogue(part, needed, complete=alone, prices=prices)
+                for part in (services.table, services.tuned)
+                if part is not None
+            ]
+            listed = merged(parts[0], parts[1], meant) if parts[1:] else parts[0]
+        return Sources(self.declared, listed, measured, prices)
+
+    def _prices(self, origins: Mapping[str, Origin], keeps_one: bool) -> ModelPrices | None:
+        """One price list serves the services and the samples, whichever of them names it."""
+        named = [origin.prices for origin in origins.values() if origin.prices]
+        if named[1:] and named[0] != named[1]:
+            cause = "the services and the samples have different prices"
+            raise InputError(cause, Place(named[1].file), "Name one list; it serves both.")
+        if named and keeps_one and named[0] != self.prices:
+            cure = "Replace the services and the samples together."
+            raise InputError("new prices need all tokens read again", Place(named[0].file), cure)
+        return named[0] if named else self.prices
 
     def catalogue(self, workflow: Workflow, overhead: float | None) -> Catalogue:
         """Both as one, with every figure of every service. None keeps a catalogue's overhead."""
@@ -48,10 +79,18 @@ class Sources:
             raise InputError("there are no services", Place(detail="services"), cure)
         if self.listed and self.measured:
             catalogue = merged(self.listed, self.measured, meant)
+        if self.prices:
+            catalogue = with_unpriced_tasks(catalogue, self.prices)
         place = Place(catalogue.file)
         check_attributes(catalogue.attributes, self.declared, list(catalogue.text), place)
         catalogue = completed(catalogue, meant)
         return catalogue if overhead is None else replace(catalogue, overhead=overhead)
+
+
+def _origin(given: Any, layout: Layout, workflow: Workflow) -> Origin:
+    if is_section(given):
+        return open_section(given, layout, workflow, Folder(None, key_path).within(layout.key))
+    return given if isinstance(given, Origin) else Origin(given)
 
 
 def read_overhead(given: Any, place: Place) -> float:

@@ -81,7 +81,7 @@ def test_services_add_figures_and_candidates():
 
 def test_the_samples_count_where_the_services_disagree():
     listed = rows("task,service,response_time a,x,50 b,z,5.01")
-    with pytest.warns(wq.InputWarning, match="'a: x' is 50 here, and 20 in the samples. The"):
+    with pytest.warns(wq.InputWarning, match="'a: x' is 50 here, and 20 as measured. The"):
         assert wq.evaluate(wq.Problem(FLOW, listed, samples=TIMES)) == {"response_time": 25}
 
 

@@ -64,7 +64,7 @@ def merged(listed: Catalogue, measured: Catalogue, tasks_meant: TasksMeant) -> C
         spreads=spreads,
         text={key: one_spelling(cells) for key, cells in text.items()},
         samples=samples,
-        means_only=frozenset(means_only),
+        means_only=frozenset(means_only | {target[row] for row in measured.means_only}),
         assumptions=(*listed.assumptions, *measured.assumptions, *notes),
         places={**listed.places, **added},
     )
@@ -96,11 +96,12 @@ def _aligned(
     """The task and service of every row, and the row that each measured service becomes."""
     tasks, count = listed.tasks, len(listed.services)
     spelling = {task: name for name, task in tasks_meant(listed.rows).items()}
+    meant = tasks_meant(measured.rows)
     services, target, notes = list(listed.services), [], []
     alike = one_spelling([*listed.services, *measured.services])
     known = {pair: row for row, pair in enumerate(zip(tasks, alike, strict=False))}
     for index, typed in enumerate(measured.tasks):
-        task, service = spelling.get(typed, typed), measured.services[index]
+        task, service = spelling.get(meant.get(typed, typed), typed), measured.services[index]
         row = known.get((task, alike[count + index]))
         if row is None and service == UNNAMED and task in listed.rows:
             row, *rivals = listed.rows[task].tolist()
@@ -125,8 +126,8 @@ def _warn_of_disagreement(listed: Catalogue, name: str, old: Floats, new: Floats
         row = int(rows[0])
         label = service_label(listed.tasks[row], listed.services[row])
         more = f" ({len(rows) - 1:,} more differ)" if len(rows) > 1 else ""
-        cause = f"the {name} of '{label}' is {old[row]:.6g} here, and {new[row]:.6g} in the samples"
-        cure = "The samples count. Empty this cell, or leave that column out of the samples."
+        cause = f"the {name} of '{label}' is {old[row]:.6g} here, and {new[row]:.6g} as measured"
+        cure = "The measured figure counts. Empty this cell, or leave it out of the samples."
         warn(cause + more, listed.place(row), cure)
 
 

@@ -12,28 +12,36 @@ from numpy.typing import NDArray
 from wfqos.attributes import Attribute
 from wfqos.errors import InputError
 from wfqos.formats.catalogue.catalogue import VARYING, Catalogue
-from wfqos.formats.catalogue.columns import one_spelling, read_figures, read_headings, read_names
+from wfqos.formats.catalogue.columns import one_spelling, read_headings, read_names
 from wfqos.formats.catalogue.figures import Floats
 from wfqos.formats.catalogue.headers import NAME_COLUMNS
 from wfqos.formats.catalogue.margins import without_margins
+from wfqos.formats.catalogue.model_prices import ModelPrices
 from wfqos.formats.catalogue.sources import SERVICES, catalogue_table, source_table
+from wfqos.formats.catalogue.tokens import priced_figures
 from wfqos.formats.tables import Table
 
 
 def read_catalogue(
-    source: Any, attributes: Mapping[str, Attribute], *, complete: bool = True
+    source: Any,
+    attributes: Mapping[str, Attribute],
+    *,
+    complete: bool = True,
+    prices: ModelPrices | None = None,
 ) -> Catalogue:
     """The services in a file, a list of dicts or a data frame.
 
     `attributes` are those that the user declares, on top of the known ones. A source that is not
-    `complete` may leave cells and whole attributes for the samples to give.
+    `complete` may leave cells and whole attributes for the samples or the `prices` to give.
     """
     if not isinstance(source, Catalogue):
         table, decimal = source_table(source, SERVICES)
-        return _catalogue(table, attributes, decimal, complete)
+        return _catalogue(table, attributes, decimal, complete, prices)
     if attributes.items() <= source.attributes.items():
         return source
-    read = _catalogue(catalogue_table(source), {**source.attributes, **attributes}, None, complete)
+    read = _catalogue(
+        catalogue_table(source), {**source.attributes, **attributes}, None, complete, None
+    )
     return replace(
         source,
         attributes=read.attributes,
@@ -45,7 +53,11 @@ def read_catalogue(
 
 
 def _catalogue(
-    table: Table, declared: Mapping[str, Attribute], decimal: str | None, complete: bool
+    table: Table,
+    declared: Mapping[str, Attribute],
+    decimal: str | None,
+    complete: bool,
+    prices: ModelPrices | None,
 ) -> Catalogue:
     name_columns = [table.require(key, *aliases) for key, aliases in NAME_COLUMNS.items()]
     table = without_margins(table, *name_columns)
@@ -56,7 +68,8 @@ def _catalogue(
     headings = read_headings(table, others, declared, complete=complete)
     values: dict[str, Floats] = {}
     spreads: dict[str, dict[str, Floats]] = {}
-    for heading, figures in read_figures(table, headings, decimal, gaps=not complete):
+    columns, notes = priced_figures(table, headings, decimal, services, prices, gaps=not complete)
+    for heading, figures in columns:
         if heading.spread:
             spreads.setdefault(heading.attribute.name, {})[heading.spread] = figures
         else:
@@ -65,12 +78,13 @@ def _catalogue(
     return Catalogue(
         rows=_rows_by_task(table, one_spelling(tasks), services),
         services=services,
-        attributes={h.attribute.name: h.attribute for h in headings.values() if not h.spread},
+        attributes={h.attribute.name: h.attribute for h, _ in columns if not h.spread},
         values=values,
         spreads=spreads,
         text=_text(table, [column for column in others if column not in headings]),
         file=table.file,
         lines=table.lines,
+        assumptions=tuple(notes),
     )
 
 

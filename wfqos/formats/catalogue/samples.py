@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from numpy.typing import NDArray
 from wfqos.attributes import KNOWN_ATTRIBUTES, RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.errors import InputError, Place, quoted, warn
 from wfqos.formats.catalogue.catalogue import VARYING, Catalogue, rows_by_task
-from wfqos.formats.catalogue.columns import one_spelling, read_figures, read_headings, read_names
+from wfqos.formats.catalogue.columns import one_spelling, read_headings, read_names
 from wfqos.formats.catalogue.figures import Floats, Mask
 from wfqos.formats.catalogue.headers import NAME_COLUMNS
 from wfqos.formats.catalogue.margins import without_margins
+from wfqos.formats.catalogue.model_prices import ModelPrices
 from wfqos.formats.catalogue.sources import SAMPLES, source_table
+from wfqos.formats.catalogue.tokens import priced_figures
 from wfqos.formats.tables import Table
 from wfqos.workflow.completion import Assumption
 
@@ -33,7 +36,10 @@ _OUTCOMES = ("error", "errors", "failure", "fail", "is_error", "success", "succe
 
 
 def read_samples(
-    source: Any, declared: Mapping[str, Attribute], tasks_meant: TasksMeant
+    source: Any,
+    declared: Mapping[str, Attribute],
+    tasks_meant: TasksMeant,
+    prices: ModelPrices | None = None,
 ) -> Catalogue:
     """The services whose calls are in a file, a list of dicts or a data frame.
 
@@ -61,13 +67,14 @@ def read_samples(
         if outcome is not None and heading.attribute.name == RETRY_ATTRIBUTE:
             cause = f"`failed` gives the {RETRY_ATTRIBUTE} already"
             raise InputError(cause, table.place(None, column), "Keep one of the two columns.")
-    figures = {h.attribute: read for h, read in read_figures(table, headings, decimal, gaps=True)}
+    columns, notes = priced_figures(table, headings, decimal, services, prices, gaps=True)
     text = {table.keys[i]: table.texts(i) for i in others if i not in headings and table.keys[i]}
     if outcome is None and (key := next((key for key in _OUTCOMES if key in text), None)):
         cure = "For failures to count, give a column `failed`, of true and false."
         warn("this column is not read", table.place(None, table.keys.index(key)), cure)
     failed = None if outcome is None else _flags(table, outcome)
-    return calls.catalogue(figures, failed, text, table.file)
+    catalogue = calls.catalogue({h.attribute: c for h, c in columns}, failed, text, table.file)
+    return replace(catalogue, assumptions=(*catalogue.assumptions, *notes))
 
 
 class Calls:
