@@ -1,6 +1,8 @@
 """Compares `exact` with `exhaustive` on random problems.
 
-python -m tests.benchmarks.exact_agreement [--problems N] [--first-seed N]
+python -m tests.benchmarks.exact_agreement [--problems N] [--first-seed N] [--list]
+
+--list prints a line for each run, to compare two versions of the solver with diff.
 """
 
 import argparse
@@ -13,6 +15,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=20_000)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--list", action="store_true")
     options = parser.parse_args()
     counts = Counter()
     for seed in range(options.first_seed, options.first_seed + options.problems):
@@ -23,6 +26,8 @@ def main():
             counts["DISAGREED", ""] += 1
         else:
             counts[result.solver, str(result.status)] += 1
+            if options.list:
+                print(seed, result.status, result.bound, result.evaluations, result.binding)
     for (solver, status), count in sorted(counts.items()):
         print(f"{solver:10} {status:10} {count:6}")
     return any(solver == "DISAGREED" for solver, _ in counts)

@@ -1,4 +1,4 @@
-"""Local search on any model, for a first feasible binding or the nearest miss."""
+"""Hill climbing on any model, for a first feasible binding or the nearest miss."""
 
 from __future__ import annotations
 
@@ -10,8 +10,14 @@ from wfqos.arrays import Bindings, Floats, Indices
 from wfqos.solvers.local import locally_best
 from wfqos.solvers.search import Search
 
+# A batch has about so many numbers, which bounds its memory and the time between looks at the
+# clock; but enough rows to repay a call of the evaluator.
 _MOST_CELLS = 1_500_000
+_LEAST_ROWS = 64
+# Pairs of moves are too many to try, so a sample is drawn from the mildest moves.
 _MOST_MOVES = 250
+_MOST_PAIRS = 4000
+# With no proof to end it, the search stops after so many rounds of a climb, and climbs in vain.
 _MOST_ROUNDS = 50
 _PATIENCE = 20
 
@@ -25,7 +31,7 @@ def climb(
     """
     binding = start
     (score,), (violation,) = search.evaluate(binding)
-    rows = max(_MOST_CELLS // (len(start) + len(search.model.tables)), 64)
+    rows = max(_MOST_CELLS // (len(start) + len(search.model.tables)), _LEAST_ROWS)
     tasks = np.repeat(np.arange(len(start)), [len(own) for own in candidates])
     moves = np.column_stack([tasks, np.concatenate(candidates)])
     for _ in range(rounds):
@@ -85,7 +91,7 @@ def _pairs(
     """Random pairs of the moves that do least harm: one may pay for what the other breaks."""
     harm = violations.argsort().argsort() + (-scores).argsort().argsort()
     mild = moves[np.argsort(harm)[:_MOST_MOVES]]
-    count = min(rows, len(mild) ** 2 // 2, 4000)
+    count = min(rows, len(mild) ** 2 // 2, _MOST_PAIRS)
     pairs = _moved(binding, mild[search.rng.integers(len(mild), size=count)])
     seconds = mild[search.rng.integers(len(mild), size=count)]
     pairs[np.arange(count), seconds[:, 0]] = seconds[:, 1]

@@ -26,7 +26,7 @@ def medium_problem(seed):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_agrees_when_the_beam_and_the_memory_are_too_small(seed, monkeypatch):
-    monkeypatch.setattr("wfqos.solvers.exact.branch_and_bound._BEAM", 1)
+    monkeypatch.setattr("wfqos.solvers.exact.tuning.BEAM_WIDTH", 1)
     parameters = {"memory_mb": 0.01} if seed % 2 else {}
     assert compare(medium_problem(seed), parameters=parameters).solver == "exact"
 

@@ -1,4 +1,4 @@
-"""Finds a good binding quickly, by an enumeration that keeps only a few states at each node."""
+"""Beam search: an enumeration that keeps only a few states at each node, for a good binding."""
 
 from __future__ import annotations
 
@@ -7,62 +7,58 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wfqos.solvers.exact.enumeration import Enumeration, States
-from wfqos.solvers.exact.outside import Outside
-from wfqos.solvers.exact.relaxation import Relaxation
+from wfqos.solvers.exact import tuning
+from wfqos.solvers.exact.completion import CompletionBound
+from wfqos.solvers.exact.enumeration import Enumeration
+from wfqos.solvers.exact.states import States
 
 
-class Beam(Enumeration):
-    """Rounds the region's blend of choices, which meets the limits, to one choice that does.
+class BeamSearch(Enumeration):
+    """Rounds the fractional solution, which meets the limits, to one choice that does.
 
     The states with the best bounds alone would drift from the limits together. So a state's rank
-    is its bound less its priced distance from the blend's merits at that node.
+    is its bound less a penalty for its distance from the fractional solution at that node.
     """
 
     def __init__(
-        self,
-        relaxation: Relaxation,
-        outside: Outside,
-        threshold: float,
-        width: int,
-        tick: Callable[[], None],
+        self, completion: CompletionBound, cutoff: float, width: int, check_time: Callable[[], None]
     ) -> None:
-        super().__init__(outside, threshold, width, 0, tick)
-        self._wanted = threshold
-        frame, tree, region = self._frame, self._tree, self._frame.region
-        choices, weights = region.choices, region.weights
+        super().__init__(completion, cutoff, width, 0, check_time)
+        self._cutoff = cutoff
+        presolved, relaxation = completion.presolved, completion.relaxation
+        choices, weights = presolved.subproblem.fractional
         if not len(weights):
-            choices, weights = outside.choices[:1], np.ones(1)
-        blended = np.tensordot(weights, frame.node_merits(choices), 1)
-        self._aims = np.where(
-            tree.is_curved, blended, frame.combined(blended[None, : tree.leaves])[0]
-        )
-        self._pulls = outside.root_prices * relaxation.influences(self._aims[None])[0]
-        self._pulls[:, ~relaxation.is_limited] = 0.0
+            choices, weights = completion.relaxed.choices[:1], np.ones(1)
+        means = np.tensordot(weights, presolved.node_values(choices), 1)
+        from_mean_leaves = presolved.aggregated(means[None, : presolved.tree.leaf_count])[0]
+        self._targets = np.where(presolved.tree.is_nonlinear, means, from_mean_leaves)
+        derivatives = relaxation.derivatives(self._targets[None])[0]
+        self._penalties = completion.root_multipliers * derivatives
+        self._penalties[:, ~relaxation.is_limited] = 0.0
 
-    @property
-    def _threshold(self) -> float:
-        return self._wanted + self._lost
+    def threshold(self) -> float:
+        """It stays at the cutoff, however good the states that found no room."""
+        return self._cutoff + self.loss_elsewhere
 
-    def _account_for(self, states: int) -> None:
+    def account_for(self, count: int) -> None:
         """A beam is too narrow to fill the memory."""
 
-    def _room(self, free: int, boxed: int) -> int:
-        return (free + 1) * boxed
+    def capacity(self) -> int:
+        return tuning.BEAM_OVERSAMPLING * self.width
 
-    def _thinned(self, node: int, states: States) -> tuple[States, float]:
-        if len(states.rows) > self._width:
-            states = super()._thinned(node, self._best(node, states, 4 * self._width))[0]
-        return self._best(node, states, self._width), -math.inf
+    def buffer_size(self, queries: int, partners: int) -> int:
+        return (queries + 1) * partners
 
-    def _capacity(self) -> int:
-        return 4 * self._width
+    def filtered(self, node: int, states: States) -> tuple[States, float]:
+        if states.size > self.width:
+            states = super().filtered(node, self._best(node, states, self.capacity()))[0]
+        return self._best(node, states, self.width), -math.inf
 
     def _best(self, node: int, states: States, count: int) -> States:
-        rows = states.rows
-        if len(rows) <= count:
+        if states.size <= count:
             return states
-        ranks = np.abs(rows[:, :-1] - self._aims[node]) @ self._pulls[node] - rows[:, -1]
-        order = np.argpartition(ranks, count)
-        self._proved = max(self._proved, float(rows[order[count:], -1].max()) - self._lost)
-        return States(rows[order[:count]], states.sources[order[:count]])
+        penalties = np.abs(states.values - self._targets[node]) @ self._penalties[node]
+        order = np.argpartition(penalties - states.bounds, count)
+        best_dropped = float(states.bounds[order[count:]].max())
+        self.proved = max(self.proved, best_dropped - self.loss_elsewhere)
+        return states.take(order[:count])

@@ -1,4 +1,4 @@
-"""Best-first branch and bound over regions."""
+"""Best-first branch and bound. Start reading the solver here, at `_process`."""
 
 from __future__ import annotations
 
@@ -8,207 +8,238 @@ from itertools import count
 
 import numpy as np
 
-from wfqos.solvers.climbing import climb
-from wfqos.solvers.exact import branching
-from wfqos.solvers.exact.beam import Beam
+from wfqos.solvers.exact import branching, tuning
+from wfqos.solvers.exact.branching import Branching
+from wfqos.solvers.exact.completion import CompletionBound
 from wfqos.solvers.exact.enumeration import Enumeration, Outcome
-from wfqos.solvers.exact.kernels import Runner
-from wfqos.solvers.exact.multipliers import Pricing, new_program
-from wfqos.solvers.exact.outside import Outside
-from wfqos.solvers.exact.region import EmptyRegionError, Frame, Region
-from wfqos.solvers.exact.relaxation import Relaxation
-from wfqos.solvers.exact.repair import repaired
+from wfqos.solvers.exact.kernels import KernelRunner
+from wfqos.solvers.exact.master import new_program
+from wfqos.solvers.exact.multipliers import LagrangianDual
+from wfqos.solvers.exact.presolve import InfeasibleError, Presolved
+from wfqos.solvers.exact.primal import PrimalHeuristics, cutoff_of, record
+from wfqos.solvers.exact.relaxation import LagrangianRelaxation
+from wfqos.solvers.exact.subproblem import Subproblem
 from wfqos.solvers.exact.tree import Tree
 from wfqos.solvers.search import Search
 
-# Scores closer than this share count as equal.
-_SAME = 1e-11
-_SMALL_SERVICES, _SMALL_TASKS = 600, 12
-# An enumeration with less work than this for each leaf costs about as much as a split.
-_LIGHT_WORK = 8000
-_BEAM = 48
+# The enumeration and the evaluator may differ on a score by this share of its terms.
+_ROUNDING = 1e-14
+
+
+class _Queue:
+    """The open subproblems, highest bound first and then newest first."""
+
+    def __init__(self, memory_bytes: float) -> None:
+        self._heap: list[tuple[float, int, Subproblem]] = []
+        self._arrivals = count()
+        self.bytes_left = memory_bytes
+
+    @property
+    def best_bound(self) -> float:
+        return self._heap[0][-1].bound if self._heap else -math.inf
+
+    def push(self, subproblem: Subproblem) -> None:
+        self.bytes_left -= subproblem.bytes
+        heapq.heappush(self._heap, (-subproblem.bound, -next(self._arrivals), subproblem))
+
+    def pop(self) -> Subproblem:
+        *_, subproblem = heapq.heappop(self._heap)
+        self.bytes_left += subproblem.bytes
+        return subproblem
 
 
 class BranchAndBound:
-    """Always works on the region with the highest bound, which is then the problem's bound."""
+    """Always works on the subproblem with the highest bound, which is then the problem's bound.
 
-    def __init__(self, search: Search, tree: Tree, memory: float) -> None:
+    A bound falls in two ways: by branching, and by enumerating all choices that score within a
+    *margin* of the Lagrangian bound. A subproblem returns to the queue after each enumeration,
+    with a wider margin for the next.
+    """
+
+    def __init__(self, search: Search, tree: Tree, memory_bytes: float) -> None:
         self._search, self._tree = search, tree
-        is_small = search.sizes.sum() <= _SMALL_SERVICES and len(search.sizes) <= _SMALL_TASKS
-        self._run = Runner(search, bool(is_small))
+        self._run = KernelRunner(search)
         self._program = new_program()
-        self._open: list[tuple[float, int, Region]] = []
-        self._turn = count()
-        self._steps = self._beams = 0
-        self._next_beam = 0.0
-        # A margin at which enumerating has lately been light work.
-        self._light_margin = 0.0
-        self._light_work = _LIGHT_WORK * tree.leaves
-        self._bytes_left = max(0.2 * memory, 1e6)
-        # A state is held several times over while its set is sorted and boxed.
-        self._most_states = max(int(0.7 * memory / (24 * (tree.merits.shape[1] + 5))), 8)
+        self._heuristics = PrimalHeuristics(search, tree)
+        self._queue = _Queue(max(tuning.QUEUE_MEMORY_SHARE * memory_bytes, tuning.MIN_QUEUE_BYTES))
+        self._step = 0
+        # A margin at which enumerating has lately been cheap.
+        self._cheap_margin = 0.0
+        self._cheap_work = tuning.CHEAP_WORK_PER_LEAF * tree.leaf_count
+        numbers = tree.criterion_count + tuning.EXTRA_STATE_NUMBERS
+        fit = tuning.STATE_MEMORY_SHARE * memory_bytes / (tuning.BYTES_PER_STATE_NUMBER * numbers)
+        self._max_states = max(int(fit), tuning.MIN_STATES)
 
     def run(self) -> None:
-        """Returns with the proof complete, or with the open regions at the memory's cap."""
-        search = self._search
-        if not self._tree.is_hopeless:
-            self._push(Region.whole(self._tree))
-        while self._open and self._open[0][2].bound > self._cutoff:
-            search.prove(self._open[0][2].bound)
+        """Returns with the proof complete, or with the open subproblems at the memory's cap."""
+        search, queue = self._search, self._queue
+        if not self._tree.is_infeasible:
+            self._enqueue([Subproblem.whole(self._tree)])
+        while queue.best_bound > self._cutoff:
+            search.prove(queue.best_bound)
             search.check_time()
-            if self._bytes_left < 0:
+            if queue.bytes_left < 0:
                 return
-            region = heapq.heappop(self._open)[2]
-            self._bytes_left += region.bytes
-            self._steps += 1
-            try:
-                parts = self._advance(Frame(self._tree, region, self._run))
-            except EmptyRegionError:
-                continue
-            for part in parts:
-                self._push(part)
+            self._step += 1
+            self._enqueue(self._process(queue.pop()))
         search.prove(search.incumbent)
+
+    def _process(self, subproblem: Subproblem) -> list[Subproblem]:
+        """One step of work. Returns what is left: nothing, the subproblem, or its children."""
+        try:
+            presolved = Presolved(self._tree, subproblem, self._run)
+        except InfeasibleError:
+            return []
+        relaxation = LagrangianRelaxation(presolved)
+        on_bottleneck = branching.on_bottleneck(presolved)
+
+        if self._solve_dual_if_due(relaxation, on_bottleneck):
+            if subproblem.bound <= self._cutoff or subproblem.bound < self._queue.best_bound:
+                return [subproblem]
+            self._search.prove(subproblem.bound)
+
+        completion = CompletionBound(relaxation)
+        has_searched = self._heuristics.run_thorough_if_due(completion, self._step)
+        completion.fix_options(self._cutoff)
+        if subproblem.bound <= self._cutoff:
+            return []
+
+        if chosen := self._worthwhile_branching(completion, on_bottleneck):
+            return chosen.children()
+
+        if not (has_searched or subproblem.effort.margin):
+            self._heuristics.run_quick_if_due(completion, self._step)
+        if subproblem.bound <= self._cutoff:
+            return []
+        return self._enumerate(completion, on_bottleneck)
 
     @property
     def _cutoff(self) -> float:
-        """Only a score above this is of interest."""
-        score = self._search.incumbent
-        return score + _SAME * abs(score) if math.isfinite(score) else score
+        return cutoff_of(self._search)
 
-    def _push(self, region: Region) -> None:
-        if region.bound > self._cutoff:
-            self._bytes_left -= region.bytes
-            heapq.heappush(self._open, (-region.bound, -next(self._turn), region))
+    def _enqueue(self, subproblems: list[Subproblem]) -> None:
+        for subproblem in subproblems:
+            if subproblem.bound > self._cutoff:
+                self._queue.push(subproblem)
 
-    def _gap(self, frame: Frame, bound: float) -> float:
+    def _gap(self, presolved: Presolved, bound: float) -> float:
         """How far a bound has to fall; a guess while there is no good incumbent."""
-        return min(bound - self._cutoff, 0.01 * abs(bound) + 1e-4 * abs(bound - frame.least_score))
+        score_range = abs(bound - presolved.least_score)
+        guess = tuning.MAX_GAP_OF_BOUND * abs(bound) + tuning.MAX_GAP_OF_RANGE * score_range
+        return min(bound - self._cutoff, guess)
 
-    def _advance(self, frame: Frame) -> list[Region]:
-        """One step of work on a region; returns what is left of it."""
-        region, relaxation = frame.region, Relaxation(frame)
-        bottleneck = branching.by_bottleneck(frame)
+    def _solve_dual_if_due(
+        self, relaxation: LagrangianRelaxation, on_bottleneck: Branching
+    ) -> bool:
+        """Solves it once, and again if a new incumbent calls for more accuracy. Says if it did."""
+        presolved, subproblem = relaxation.presolved, relaxation.presolved.subproblem
 
         def tolerance(bound: float) -> float:
-            return max(0.05 * self._gap(frame, bound), 0.2 * bottleneck.slack)
+            return max(
+                tuning.DUAL_TOLERANCE * self._gap(presolved, bound),
+                tuning.DUAL_TOLERANCE_OF_BOTTLENECK * on_bottleneck.gain,
+            )
 
-        effort = region.effort
-        is_doubtful = (
-            effort.doubt > 2 * tolerance(region.bound) and effort.priced_for != self._cutoff
-        )
-        if effort.priced_for is None or is_doubtful:
-            effort.priced_for = self._cutoff
-            pricing = Pricing(relaxation, self._cutoff, self._search.check_time)
-            pricing.improve(self._program, tolerance)
-            if region.bound <= self._cutoff or (self._open and region.bound < -self._open[0][0]):
-                return [region]
-            self._search.prove(region.bound)
-        outside = Outside(relaxation)
-        is_due = self._steps >= self._next_beam
+        effort = subproblem.effort
+        is_rough = effort.dual_gap > tuning.DUAL_RESOLVE_FACTOR * tolerance(subproblem.bound)
+        is_due = effort.dual_cutoff is None or (is_rough and effort.dual_cutoff != self._cutoff)
         if is_due:
-            self._next_beam = (3 if self._tree.leaves < 300 else 1.4) * self._steps + 5
-            self._find_binding(relaxation, outside, is_thorough=True)
-        outside.drop_options(self._cutoff)
-        if region.bound <= self._cutoff:
-            return []
-        if split := self._split_worth_making(relaxation, outside, bottleneck):
-            return split.parts()
-        if not (is_due or effort.margin) and self._beams < 3 + self._steps // 30:
-            self._beams += 1
-            self._find_binding(relaxation, outside, is_thorough=False)
-        return self._widen(relaxation, outside, bottleneck) if region.bound > self._cutoff else []
+            effort.dual_cutoff = self._cutoff
+            dual = LagrangianDual(relaxation, self._cutoff, tolerance, self._search.check_time)
+            dual.solve(self._program)
+        return is_due
 
-    def _split_worth_making(
-        self, relaxation: Relaxation, outside: Outside, bottleneck: branching.Split
-    ) -> branching.Split | None:
-        """A split that removes much of the gap; less will do once enumerating is dear."""
-        frame, region = outside.frame, outside.frame.region
-        gap = self._gap(frame, region.bound)
+    def _worthwhile_branching(
+        self, completion: CompletionBound, on_bottleneck: Branching
+    ) -> Branching | None:
+        """One that removes much of the gap; less will do once enumerating is dear."""
+        presolved, subproblem = completion.presolved, completion.presolved.subproblem
+        gap = self._gap(presolved, subproblem.bound)
         # An enumeration has to look this far down before it can lower the bound.
-        depth = max(outside.value - region.bound, 0.0)
-        is_dear = region.effort.work > self._light_work or 0 < 1.2 * self._light_margin < depth
-        if outside.value - self._cutoff < self._light_margin and not is_dear:
-            return None
-        splits = [branching.by_chord(frame), branching.by_tilt(relaxation, outside.choices)]
-        best = max(splits, key=lambda split: split.slack)
-        if bottleneck.slack > max(best.slack, 0.15 * gap):
-            return bottleneck
-        if best.slack > 0.15 * gap:
+        depth = max(completion.relaxed.bound - subproblem.bound, 0.0)
+        is_too_deep = 0 < tuning.CHEAP_MARGIN_RISE * self._cheap_margin < depth
+        is_dear = subproblem.effort.work > self._cheap_work or is_too_deep
+        if completion.relaxed.bound - self._cutoff < self._cheap_margin and not is_dear:
+            return None  # One cheap enumeration will close it.
+        on_probability = branching.on_probability(presolved)
+        best = _best_of(on_probability, branching.on_log_odds(completion), on_bottleneck)
+        if best.gain > tuning.MIN_BRANCH_GAIN * gap:
             return best
         if not is_dear:
             return None
-        blend = branching.by_blend(relaxation, outside)
-        best = max(best, bottleneck, blend, key=lambda split: split.slack)
-        return best if best.slack > 0.03 * depth + 0.01 * gap else None
+        best = _best_of(best, branching.on_fractional_leaf(completion))
+        least_gain = tuning.MIN_LATE_GAIN_OF_DEPTH * depth + tuning.MIN_LATE_GAIN_OF_GAP * gap
+        return best if best.gain > least_gain else None
 
-    def _find_binding(self, relaxation: Relaxation, outside: Outside, is_thorough: bool) -> None:
-        search, tree = self._search, self._tree
-        is_late = is_thorough and self._steps > 60 and tree.leaves < 300
-        width = _BEAM * (4 if is_late else 1)
-        outcome = Beam(relaxation, outside, self._cutoff, width, search.check_time).run()
-        self._take(outside.frame.region, outcome)
-        choice = outside.choices[0] if outcome.choice is None else outcome.choice
-        if outcome.threshold > self._cutoff:
-            choice = repaired(outside, choice, search.check_time)
-            search.evaluate(tree.binding(choice))
-        has_rules = tree.has_ties or tree.model.pair_rules
-        if is_thorough and has_rules and outside.frame.region.bound > self._cutoff:
-            # Neither the beam nor the repair knows of ties and pair rules.
-            promising = outside.promising_options()
-            services = [tree.services_of(task, promising) for task in range(len(search.sizes))]
-            climb(search, list(map(np.flatnonzero, services)), tree.binding(choice), rounds=5)
+    def _enumerate(self, completion: CompletionBound, on_bottleneck: Branching) -> list[Subproblem]:
+        """Enumerates down to the next threshold, and returns what is left of the subproblem."""
+        presolved, subproblem = completion.presolved, completion.presolved.subproblem
+        effort, check_time = subproblem.effort, self._search.check_time
+        if not effort.margin:
+            gap = self._gap(presolved, completion.relaxed.bound)
+            effort.margin = max(self._cheap_margin, tuning.FIRST_MARGIN * gap)
+        threshold = self._next_threshold(completion)
+        width = min(effort.width, self._max_states // tuning.NODES_SHARING_MEMORY)
+        outcome = Enumeration(completion, threshold, width, self._max_states, check_time).run()
+        record(self._search, presolved, outcome)
+        depth = completion.relaxed.bound - outcome.threshold
+        self._learn_cheap_margin(depth, outcome.work)
 
-    def _widen(
-        self, relaxation: Relaxation, outside: Outside, bottleneck: branching.Split
-    ) -> list[Region]:
-        """Enumerates all choices within a margin of the bound, which grows from call to call."""
-        frame, region = outside.frame, outside.frame.region
-        effort, lowest = region.effort, max(self._cutoff, frame.least_score)
-        effort.margin = effort.margin or max(
-            self._light_margin, 0.1 * self._gap(frame, outside.value)
-        )
-        threshold = min(outside.value - effort.margin, region.bound - 0.1 * effort.margin)
-        if threshold - lowest < 0.1 * effort.margin or effort.margin <= 0:
-            threshold = lowest
-        width, tick = min(effort.width, self._most_states // 4), self._search.check_time
-        outcome = Enumeration(outside, threshold, width, self._most_states, tick).run()
-        self._take(region, outcome)
-        depth = outside.value - outcome.threshold
-        if outcome.work < self._light_work:
-            self._light_margin = max(self._light_margin, 1.2 * depth)
-        else:
-            self._light_margin = min(self._light_margin, 0.7 * depth)
-        if region.bound <= max(self._cutoff, frame.least_score):
+        if subproblem.bound <= max(self._cutoff, presolved.least_score):
             return []
         if outcome.choice is not None and outcome.score >= outcome.threshold:
-            return self._explain(frame, outcome, bottleneck)
-        is_full = width < effort.width or outcome.widest < width
-        if outcome.threshold > threshold and is_full:
-            blend = branching.by_blend(relaxation, outside)
-            return blend.parts() if blend.slack else self._split_services(frame)
-        growth = 2.0 if 4 * outcome.work < self._light_work else 1.3
-        effort.margin = growth * max(depth, effort.margin / 1.2)
-        effort.work, effort.width = outcome.work, max(effort.width, 4 * outcome.widest)
-        return [region]
+            return self._exclude_overrated(presolved, outcome, on_bottleneck)
+        is_short_of_memory = width < effort.width or outcome.widest < width
+        if outcome.threshold > threshold and is_short_of_memory:
+            return self._branch(presolved, branching.on_fractional_leaf(completion))
 
-    def _take(self, region: Region, outcome: Outcome) -> None:
-        region.bound = min(region.bound, max(outcome.score, outcome.threshold))
-        if outcome.choice is not None:
-            self._search.evaluate(self._tree.binding(outcome.choice))
+        is_very_cheap = tuning.VERY_CHEAP_FACTOR * outcome.work < self._cheap_work
+        growth = tuning.FAST_MARGIN_GROWTH if is_very_cheap else tuning.MARGIN_GROWTH
+        effort.margin = growth * max(depth, effort.margin / tuning.MAX_MARGIN_SETBACK)
+        effort.width = max(effort.width, tuning.WIDTH_GROWTH * outcome.widest)
+        effort.work = outcome.work
+        return [subproblem]
 
-    def _explain(self, frame: Frame, outcome: Outcome, bottleneck: branching.Split) -> list[Region]:
-        """The region's best choice seemed better than it is. Splits so that it cannot again."""
+    def _next_threshold(self, completion: CompletionBound) -> float:
+        """A margin below the Lagrangian bound, or all the way down if little would be left."""
+        presolved, subproblem = completion.presolved, completion.presolved.subproblem
+        margin, lowest = subproblem.effort.margin, max(self._cutoff, presolved.least_score)
+        least_step = tuning.MIN_MARGIN_STEP * margin
+        threshold = min(completion.relaxed.bound - margin, subproblem.bound - least_step)
+        return lowest if threshold - lowest < least_step or margin <= 0 else threshold
+
+    def _learn_cheap_margin(self, depth: float, work: int) -> None:
+        if work < self._cheap_work:
+            self._cheap_margin = max(self._cheap_margin, tuning.CHEAP_MARGIN_RISE * depth)
+        else:
+            self._cheap_margin = min(self._cheap_margin, tuning.CHEAP_MARGIN_FALL * depth)
+
+    def _exclude_overrated(
+        self, presolved: Presolved, outcome: Outcome, on_bottleneck: Branching
+    ) -> list[Subproblem]:
+        """The enumeration's optimum is worth less to the evaluator, or is infeasible there.
+
+        Unless that is only rounding, it rests on what the enumeration relaxes: pair rules, the
+        agreement of copies, or a bottleneck's cap.
+        """
         assert outcome.choice is not None
-        merits = frame.node_merits(outcome.choice[None])[0, -1]
-        size = abs(frame.constant) + frame.slopes @ (np.abs(merits) + self._tree.is_log)
-        if outcome.score - self._search.incumbent <= 1e-14 * size:
+        values = presolved.node_values(outcome.choice[None])[0, self._tree.root]
+        size = abs(presolved.constant) + presolved.slopes @ (np.abs(values) + self._tree.is_log)
+        if outcome.score - self._search.incumbent <= _ROUNDING * size:
             return []
-        if parts := branching.by_conflict(frame, outcome.choice):
-            return parts
-        return bottleneck.parts() if bottleneck.slack else self._split_services(frame)
+        children = branching.on_conflict(presolved, outcome.choice)
+        return children or self._branch(presolved, on_bottleneck)
 
-    def _split_services(self, frame: Frame) -> list[Region]:
-        parts = branching.by_service(frame)
-        if not parts:
-            self._search.evaluate(self._tree.binding(frame.options))
-        return parts
+    def _branch(self, presolved: Presolved, preferred: Branching) -> list[Subproblem]:
+        """Branches in any case, or evaluates the one binding that is left."""
+        if preferred.gain:
+            return preferred.children()
+        children = branching.on_largest_domain(presolved)
+        if not children:
+            self._search.evaluate(self._tree.binding(presolved.options))
+        return children
+
+
+def _best_of(*candidates: Branching) -> Branching:
+    """The first of those with the highest gain."""
+    return max(candidates, key=lambda candidate: candidate.gain)

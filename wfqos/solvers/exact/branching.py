@@ -1,4 +1,4 @@
-"""Ways to split a region in two, each with an estimate of the bound's slack that it removes."""
+"""Branching rules. Each splits a subproblem in two, against one way in which its bound is loose."""
 
 from __future__ import annotations
 
@@ -9,164 +9,182 @@ from typing import NamedTuple
 import numpy as np
 
 from wfqos.arrays import Mask
-from wfqos.solvers.exact.arithmetic import LEAST_TILT, MIX, MOST_TILT, POWER, Integers
-from wfqos.solvers.exact.outside import Outside
-from wfqos.solvers.exact.region import Frame, Region
-from wfqos.solvers.exact.relaxation import Relaxation
+from wfqos.solvers.exact import tuning
+from wfqos.solvers.exact.arithmetic import LSE, Integers
+from wfqos.solvers.exact.completion import CompletionBound
+from wfqos.solvers.exact.presolve import Presolved
+from wfqos.solvers.exact.subproblem import Subproblem
+
+# Over a narrower range of L a chord is as good as exact, and so is an LSE with less error.
+_NARROWEST_CHORD = 1e-6
+_LEAST_LSE_ERROR = 1e-9
+# The children's ranges overlap by this share, so that rounding loses no binding between them.
+_OVERLAP = 1e-12
+# Beyond these log-odds an LSE is as good as linear.
+_EXTREME_LOG_ODDS = 30
+# Keeps the sum of weights, and a range that is divided by, above 0.
+_TOKEN_WEIGHT = 1e-9
+_LEAST_RANGE = 1e-300
 
 
-class Split(NamedTuple):
-    slack: float
-    parts: Callable[[], list[Region]]
+class Branching(NamedTuple):
+    """A candidate. `gain` is an estimate of what it takes off the bound."""
+
+    gain: float
+    children: Callable[[], list[Subproblem]]
 
 
-NO_SPLIT = Split(0.0, list)
-
-# The share of a leaf's priced spread that splitting it is expected to take off the bound.
-_BLEND_SLACK = 0.1
+NO_BRANCHING = Branching(0.0, list)
 
 
-def by_bottleneck(frame: Frame) -> Split:
-    """Either all services reach a level, or the bottleneck gets less credit than that."""
-    region, slacks = frame.region, frame.credits - frame.least_credits
-    if not slacks.any():
-        return NO_SPLIT
-    b = int(slacks.argmax())
+def on_bottleneck(presolved: Presolved) -> Branching:
+    """Either all services exceed a level, or the bottleneck is capped at that level."""
+    subproblem, ranges = presolved.subproblem, presolved.bottleneck_caps - presolved.bottleneck_lows
+    if not ranges.any():
+        return NO_BRANCHING
+    b = int(ranges.argmax())
 
-    def parts() -> list[Region]:
-        levels = frame.levels[b]
-        middle = frame.least_credits[b] + slacks[b] / 2
-        credits = frame.credits.copy()
-        credits[b] = levels[(levels <= middle) & (levels < credits[b])].max()
-        higher = region.part(alive=region.alive & (frame.tree.levels[b] > credits[b]))
-        return [higher, region.part(credits=credits)]
+    def children() -> list[Subproblem]:
+        scores, caps = presolved.bottleneck_scores[b], presolved.bottleneck_caps.copy()
+        middle = presolved.bottleneck_lows[b] + ranges[b] / 2
+        caps[b] = scores[(scores <= middle) & (scores < caps[b])].max()
+        above = subproblem.domain & (presolved.tree.bottleneck_scores[b] > caps[b])
+        return [subproblem.child(domain=above), subproblem.child(bottleneck_caps=caps)]
 
-    return Split(float(slacks[b]), parts)
-
-
-def by_chord(frame: Frame) -> Split:
-    """Halves the span of the probability whose chord is furthest above it at the blend."""
-    region, tree = frame.region, frame.tree
-    candidates = frame.is_exponential & (frame.highs - frame.lows > 1e-6) & (frame.slopes > 0)
-    if not candidates.any() or not len(region.weights):
-        return NO_SPLIT
-    logs = region.weights @ frame.node_merits(region.choices)[:, -1]
-    logs = np.clip(logs, frame.lows, frame.highs)
-    curve = tree.gains * np.exp(np.where(candidates, logs, 0.0))
-    slacks = np.where(candidates, frame.slopes * logs + frame.intercepts - curve, -math.inf)
-    c = int(slacks.argmax())
-
-    def parts() -> list[Region]:
-        furthest = math.log(frame.slopes[c] / tree.gains[c])
-        edge = 0.01 * min(frame.highs[c] - frame.lows[c], 1.0)
-        middle = np.clip((furthest + logs[c]) / 2, frame.lows[c] + edge, frame.highs[c] - edge)
-        lower, upper = region.spans.copy(), region.spans.copy()
-        lower[c, 1], upper[c, 0] = middle, middle - 1e-12 * (1 + abs(middle))
-        return [region.part(spans=upper), region.part(spans=lower)]
-
-    return Split(max(float(slacks[c]), 0.0), parts)
+    return Branching(float(ranges[b]), children)
 
 
-def by_tilt(relaxation: Relaxation, latest: Integers) -> Split:
-    """Splits the MIX at which blending choices gains most over a choice in between."""
-    frame, region, tree = relaxation.frame, relaxation.frame.region, relaxation.frame.tree
-    nodes, channels = np.nonzero(tree.rules == MIX)
-    if not len(nodes) or region.prices is None:
-        return NO_SPLIT
-    choices = np.concatenate([region.choices, latest])
-    weights = np.r_[region.weights, np.full(len(latest), (len(latest) > 1) / len(latest) + 1e-9)]
+def on_probability(presolved: Presolved) -> Branching:
+    """Splits the range of the L whose chord most overestimates it at the fractional solution."""
+    subproblem, tree = presolved.subproblem, presolved.tree
+    lows, highs, slopes = presolved.lows, presolved.highs, presolved.slopes
+    choices, weights = subproblem.fractional
+    has_chord = presolved.is_exponential & (highs - lows > _NARROWEST_CHORD) & (slopes > 0)
+    if not has_chord.any() or not len(weights):
+        return NO_BRANCHING
+    logs = np.clip(weights @ presolved.node_values(choices)[:, tree.root], lows, highs)
+    true_scores = tree.coefficients * np.exp(np.where(has_chord, logs, 0.0))
+    errors = np.where(has_chord, slopes * logs + presolved.intercepts - true_scores, -math.inf)
+    c = int(errors.argmax())
+
+    def children() -> list[Subproblem]:
+        """Splits halfway between the fractional solution and the chord's greatest error."""
+        worst_at = math.log(slopes[c] / tree.coefficients[c])
+        edge = tuning.MIN_RANGE_SHARE * min(highs[c] - lows[c], 1.0)
+        middle = np.clip((worst_at + logs[c]) / 2, lows[c] + edge, highs[c] - edge)
+        lower, upper = subproblem.lower.copy(), subproblem.upper.copy()
+        lower[c], upper[c] = middle - _OVERLAP * (1 + abs(middle)), middle
+        return [subproblem.child(lower=lower), subproblem.child(upper=upper)]
+
+    return Branching(max(float(errors[c]), 0.0), children)
+
+
+def on_log_odds(completion: CompletionBound) -> Branching:
+    """Splits the LSE at which the mean over several choices most exceeds a choice in between."""
+    presolved, latest = completion.presolved, completion.relaxed.choices
+    subproblem, nodes = presolved.subproblem, presolved.nodes
+    lses = lse_nodes, lse_criteria = np.nonzero(nodes.operators == LSE)
+    if not len(lse_nodes) or subproblem.multipliers is None:
+        return NO_BRANCHING
+    # Where several hulls disagree, their choices count as much as the fractional solution.
+    latest_weight = (len(latest) > 1) / len(latest) + _TOKEN_WEIGHT
+    weights = np.r_[subproblem.fractional.weights, np.full(len(latest), latest_weight)]
     weights /= weights.sum()
-    merits = frame.node_merits(choices)
-    a, b = (merits[:, tree.children[nodes, side], channels] for side in (0, 1))
-    shape = region.shape[nodes, channels]
-    tilts = np.clip((a - b) / shape[:, POWER], shape[:, LEAST_TILT], shape[:, MOST_TILT])
-    tilts = np.clip(tilts, -30, 30)
-    middles = weights @ tilts
-    bends = shape[:, POWER] * (weights @ np.logaddexp(tilts, 0) - np.logaddexp(middles, 0))
-    worth = region.prices[channels] * (weights @ relaxation.influences(merits)[:, nodes, channels])
-    slacks = np.where(bends > 1e-9, bends * worth, 0.0)
-    at = int(slacks.argmax())
+    values = presolved.node_values(np.concatenate([subproblem.fractional.choices, latest]))
+    a, b = (values[:, nodes.children[lse_nodes, side], lse_criteria] for side in (0, 1))
+    powers = nodes.powers[lses]
+    log_odds = np.clip((a - b) / powers, nodes.min_log_odds[lses], nodes.max_log_odds[lses])
+    log_odds = np.clip(log_odds, -_EXTREME_LOG_ODDS, _EXTREME_LOG_ODDS)
+    means = weights @ log_odds
+    errors = powers * (weights @ np.logaddexp(log_odds, 0) - np.logaddexp(means, 0))
+    derivatives = weights @ completion.relaxation.derivatives(values)[:, lse_nodes, lse_criteria]
+    worth = subproblem.multipliers[lse_criteria] * derivatives
+    gains = np.where(errors > _LEAST_LSE_ERROR, errors * worth, 0.0)
+    best = int(gains.argmax())
 
-    def parts() -> list[Region]:
-        lower, upper = region.shape.copy(), region.shape.copy()
-        lower[nodes[at], channels[at], MOST_TILT] = middles[at]
-        upper[nodes[at], channels[at], LEAST_TILT] = middles[at]
-        return [region.part(shape=lower), region.part(shape=upper)]
+    def children() -> list[Subproblem]:
+        at = lse_nodes[best], lse_criteria[best]
+        lowest, highest = nodes.min_log_odds.copy(), nodes.max_log_odds.copy()
+        lowest[at] = highest[at] = means[best]
+        halves = nodes._replace(max_log_odds=highest), nodes._replace(min_log_odds=lowest)
+        return [subproblem.child(nodes=half) for half in halves]
 
-    return Split(float(slacks[at]), parts)
-
-
-def by_conflict(frame: Frame, choice: Integers) -> list[Region]:
-    """Parts without the choice, if its tied leaves disagree or it breaks a pair rule."""
-    tree = frame.tree
-    binding = tree.binding(choice)
-    for rule in tree.model.pair_rules:
-        if not rule.allowed[binding[rule.first], binding[rule.second]]:
-            return _by_services(frame, rule.first, rule.allowed[:, binding[rule.second]])
-    agreed = tree.agreed(choice)
-    if (agreed == choice).all():
-        return []
-    assert frame.region.prices is not None
-    prices = frame.region.prices[: tree.merits.shape[1]]
-    distances = np.abs(tree.merits[choice] - tree.merits[agreed]) @ prices
-    leaf = int(np.where(agreed == choice, -1.0, distances).argmax())
-    return _between(frame, choice[leaf], agreed[leaf])
+    return Branching(float(gains[best]), children)
 
 
-def by_blend(relaxation: Relaxation, outside: Outside) -> Split:
-    """Splits the services of the leaf at which the blend lies furthest from any one choice."""
-    region, tree = outside.frame.region, outside.frame.tree
-    is_alive = region.alive[region.choices].all(axis=1)
-    choices, weights = region.choices[is_alive], region.weights[is_alive]
+def on_fractional_leaf(completion: CompletionBound) -> Branching:
+    """Splits the services of the leaf at which the fractional solution is most spread out."""
+    presolved, tree = completion.presolved, completion.presolved.tree
+    choices, weights = presolved.subproblem.fractional
+    is_valid = presolved.subproblem.domain[choices].all(axis=1)
+    choices, weights = choices[is_valid], weights[is_valid]
     if not len(choices):
-        return NO_SPLIT
-    merits, weights = tree.merits[choices], weights / weights.sum()
-    blend = np.tensordot(weights, merits, 1)
-    curved = relaxation.tangents(choices, weights) * outside.root_prices * tree.is_curved
-    prices = outside.prices[: tree.leaves] + curved
-    distances = np.einsum("rlc,lc->rl", np.abs(merits - blend), prices)
+        return NO_BRANCHING
+    values, weights = tree.values[choices], weights / weights.sum()
+    means = np.tensordot(weights, values, 1)
+    tangents = completion.relaxation.tangents(choices, weights)
+    nonlinear = tangents * completion.root_multipliers * tree.is_nonlinear
+    worth = completion.tables.multipliers[: tree.leaf_count] + nonlinear
+    distances = np.einsum("rlc,lc->rl", np.abs(values - means), worth)
     spreads = np.where(np.ptp(choices, axis=0) > 0, weights @ distances, 0.0)
     leaf = int(spreads.argmax())
 
-    def parts() -> list[Region]:
-        """Cuts through the blend, across the line between its two main options."""
+    def children() -> list[Subproblem]:
+        """Cuts through the mean, across the line between its two main options."""
         options = choices[:, leaf]
         first = options[weights.argmax()]
         second = options[np.where(options == first, -1, weights * distances[:, leaf]).argmax()]
-        offsets = (tree.merits[tree.leaf == leaf] - blend[leaf]) * prices[leaf]
+        offsets = (tree.values[tree.leaf == leaf] - means[leaf]) * worth[leaf]
         ends = tree.service[[first, second]]
         is_ahead = offsets @ (offsets[ends[0]] - offsets[ends[1]]) > 0
         is_ahead[ends] = True, False
-        return _by_services(outside.frame, tree.task[leaf], is_ahead)
+        return _with_and_without(presolved, tree.task[leaf], is_ahead)
 
-    return Split(_BLEND_SLACK * float(spreads[leaf]), parts)
+    return Branching(tuning.FRACTIONAL_GAIN * float(spreads[leaf]), children)
 
 
-def by_service(frame: Frame) -> list[Region]:
-    """The last resort, which always makes progress. Gives no parts if one binding is left."""
-    sizes = np.diff(frame.starts)
+def on_conflict(presolved: Presolved, choice: Integers) -> list[Subproblem]:
+    """Children without the choice, if it breaks a pair rule or a task's copies disagree in it."""
+    tree, multipliers = presolved.tree, presolved.subproblem.multipliers
+    binding = tree.binding(choice)
+    for rule in tree.model.pair_rules:
+        if not rule.allowed[binding[rule.first], binding[rule.second]]:
+            return _with_and_without(presolved, rule.first, rule.allowed[:, binding[rule.second]])
+    agreed = tree.with_copies_agreed(choice)
+    if (agreed == choice).all():
+        return []
+    assert multipliers is not None
+    distances = np.abs(tree.values[choice] - tree.values[agreed]) @ tree.layout.at_root(multipliers)
+    leaf = int(np.where(agreed == choice, -1.0, distances).argmax())
+    return _between(presolved, choice[leaf], agreed[leaf])
+
+
+def on_largest_domain(presolved: Presolved) -> list[Subproblem]:
+    """The last resort, which always makes progress. Gives no children if one binding is left."""
+    sizes = np.diff(presolved.starts)
     if sizes.max() == 1:
         return []
     leaf = sizes.argmax()
-    return _between(frame, *frame.options[frame.starts[leaf : leaf + 2] - [0, 1]])
+    first, last = presolved.starts[leaf], presolved.starts[leaf + 1] - 1
+    return _between(presolved, presolved.options[first], presolved.options[last])
 
 
-def _between(frame: Frame, one: int, other: int) -> list[Region]:
+def _between(presolved: Presolved, one: int, other: int) -> list[Subproblem]:
     """Divides a task's services into those more like one of two options, and the rest."""
-    tree = frame.tree
+    tree = presolved.tree
     leaf = tree.leaf[one]
-    merits = tree.merits[tree.starts[leaf] : tree.starts[leaf + 1]]
-    merits = merits / np.maximum(np.ptp(merits, axis=0), 1e-300)
+    values = tree.values[tree.starts[leaf] : tree.starts[leaf + 1]]
+    values = values / np.maximum(np.ptp(values, axis=0), _LEAST_RANGE)
     ends = tree.service[[one, other]]
-    to_one, to_other = (np.abs(merits - merits[end]).sum(axis=1) for end in ends)
+    to_one, to_other = (np.abs(values - values[end]).sum(axis=1) for end in ends)
     is_nearer = to_one < to_other
     is_nearer[ends] = True, False
-    return _by_services(frame, tree.task[leaf], is_nearer)
+    return _with_and_without(presolved, tree.task[leaf], is_nearer)
 
 
-def _by_services(frame: Frame, task: int, services: Mask) -> list[Region]:
-    region = frame.region
+def _with_and_without(presolved: Presolved, task: int, services: Mask) -> list[Subproblem]:
+    subproblem = presolved.subproblem
     return [
-        region.part(alive=region.alive & ~frame.tree.options_of(task, dropped))
+        subproblem.child(domain=subproblem.domain & ~presolved.tree.options_of(task, dropped))
         for dropped in (~services, services)
     ]

@@ -1,7 +1,7 @@
-"""Rewrites each measure as a *channel*: a tree of ADD, MIN and MIX in which more is better.
+"""Rewrites each measure as a *criterion*: a tree of ADD, MIN and LSE in which more is better.
 
 Times and costs change sign, and probabilities become logarithms. Weights, powers and constants
-move down into the leaves, so that a node has only its rule.
+move down into the leaves, so that a node has only its operator.
 """
 
 from __future__ import annotations
@@ -16,16 +16,20 @@ from wfqos.expressions.nodes import Constant, Expression, Leaf, Max, Min, Produc
 from wfqos.expressions.walk import walk
 from wfqos.problem.dominance import wanted_directions
 from wfqos.problem.model import Model
-from wfqos.solvers.exact.arithmetic import ADD, MIN, MIX
+from wfqos.solvers.exact.arithmetic import ADD, LSE, MIN
 
 # Stands for the logarithm of 0: it is finite, and its exponential is 0.
 _LOG_ZERO = -800.0
+# A shared part is copied for each use. Beyond so many atoms per node, the tree is given up.
 _MOST_UNFOLDING = 4
+# Limits are lowered by these shares of their size and of each LSE's power, to cover rounding.
+_LIMIT_ROUNDING = 2e-14
+_LSE_ROUNDING = 2e-15
 
 # A task and a place that calls it.
 Site = tuple[str, int]
 
-# An expression, and the scale and offset that turn it into a merit.
+# An expression, and the scale and offset that turn it into a value.
 _Term = tuple[Expression, float, float]
 
 
@@ -37,7 +41,7 @@ class NotATreeError(Exception):
 class Group:
     """A node with any number of children, of which `constants` depend on no service."""
 
-    rule: int
+    operator: int
     power: float
     parent: Group | None
     constants: list[float] = field(default_factory=list)
@@ -48,13 +52,13 @@ class Atom:
     """What one site contributes, for each of its task's services."""
 
     site: Site
-    merits: Floats
+    values: Floats
     group: Group
 
 
 @dataclass(eq=False)
-class Channel:
-    """The score gains `gain` times the merit, or times its exponential if it `is_log`.
+class Criterion:
+    """It adds to the score `coefficient` times its value, or its exponential if it `is_log`.
 
     `groups` has parents before their children, and starts with an ADD.
     """
@@ -62,47 +66,50 @@ class Channel:
     is_log: bool
     groups: list[Group]
     atoms: list[Atom]
-    gain: float = 0.0
-    floor: float = -math.inf
+    coefficient: float = 0.0
+    lower_limit: float = -math.inf
 
     @property
-    def rules(self) -> set[int]:
-        return {group.rule for group in self.groups}
+    def operators(self) -> set[int]:
+        return {group.operator for group in self.groups}
 
     @property
     def is_bottleneck(self) -> bool:
         """Whether it is the least of its atoms and constants."""
         only = self.groups[-1]
         is_flat = len(self.groups) == 2 and all(atom.group is only for atom in self.atoms)
-        return is_flat and only.rule == MIN and not (self.is_log or self.groups[0].constants)
+        return is_flat and only.operator == MIN and not (self.is_log or self.groups[0].constants)
 
 
-def channels_of(model: Model) -> list[Channel]:
-    """One channel for each measure and each direction in which it is wanted."""
-    channels = []
+def criteria_of(model: Model) -> list[Criterion]:
+    """One criterion for each measure and each direction in which it is wanted."""
+    criteria = []
     for name, signs in wanted_directions(model).items():
         for sign in sorted(signs):
-            channel = _Unfolding(model, model.measures[name].expression).channel(sign)
-            gain = sign * model.objective.sign * model.objective.coefficients.get(name, 0.0)
-            channel.gain = max(gain, 0.0)
+            criterion = _Unfolding(model, model.measures[name].expression).criterion(sign)
+            coefficient = sign * model.objective.sign * model.objective.coefficients.get(name, 0.0)
+            criterion.coefficient = max(coefficient, 0.0)
             for limit in model.limits:
                 if limit.measure == name and limit.is_upper == (sign < 0):
-                    channel.floor = max(channel.floor, _floor(channel, sign * limit.threshold))
-            channels.append(channel)
-    return channels
+                    least = _lower_limit(criterion, sign * limit.threshold)
+                    criterion.lower_limit = max(criterion.lower_limit, least)
+            criteria.append(criterion)
+    return criteria
 
 
-def _floor(channel: Channel, least: float) -> float:
+def _lower_limit(criterion: Criterion, least: float) -> float:
     """A little low, so that rounding never turns a feasible binding away."""
-    if not channel.is_log:
-        return least - 2e-14 * abs(least)
+    if not criterion.is_log:
+        return least - _LIMIT_ROUNDING * abs(least)
     if least <= 0:
         return -math.inf
-    powers = sum(group.power for group in channel.groups if group.rule == MIX)
-    return math.log(least) - 2e-14 * (1 + abs(math.log(least))) - 2e-15 * powers
+    powers = sum(group.power for group in criterion.groups if group.operator == LSE)
+    return math.log(least) - _LIMIT_ROUNDING * (1 + abs(math.log(least))) - _LSE_ROUNDING * powers
 
 
 class _Unfolding:
+    """Turns an expression, whose parts may be shared, into a tree of groups and atoms."""
+
     def __init__(self, model: Model, root: Expression) -> None:
         self._model = model
         self._root = root
@@ -118,32 +125,33 @@ class _Unfolding:
             isinstance(node, Product) and len(sites) > 1 for node, sites in self._sites.items()
         )
 
-    def channel(self, sign: int) -> Channel:
+    def criterion(self, sign: int) -> Criterion:
         if self._is_log and sign < 0:
             raise NotATreeError("a probability is wanted low")
-        channel = Channel(self._is_log, [Group(ADD, 1.0, None)], [])
-        pending = [((self._root, float(sign), 0.0), channel.groups[0])]
+        criterion = Criterion(self._is_log, [Group(ADD, 1.0, None)], [])
+        pending = [((self._root, float(sign), 0.0), criterion.groups[0])]
         while pending:
             (node, scale, offset), group = pending.pop()
             sites = self._sites[node]
             if not sites:
-                group.constants.append(float(self._merits(node, scale, 1)[0]) + offset)
+                group.constants.append(float(self._values(node, scale, 1)[0]) + offset)
             elif len(sites) == 1:
                 (site,) = sites
                 size = len(self._model.tables[_a_leaf(node)])
-                channel.atoms.append(Atom(site, self._merits(node, scale, size) + offset, group))
+                values = self._values(node, scale, size) + offset
+                criterion.atoms.append(Atom(site, values, group))
             else:
-                rule, terms = self._terms(node, scale, offset)
-                power = scale if rule == MIX else 1.0
-                if len(terms) > 1 and (rule, power) != (group.rule, group.power):
-                    group = Group(rule, power, group)
-                    channel.groups.append(group)
+                operator, terms = self._terms(node, scale, offset)
+                power = scale if operator == LSE else 1.0
+                if len(terms) > 1 and (operator, power) != (group.operator, group.power):
+                    group = Group(operator, power, group)
+                    criterion.groups.append(group)
                 pending += [(term, group) for term in reversed(terms)]
-            if len(channel.atoms) > _MOST_UNFOLDING * len(self._sites):
+            if len(criterion.atoms) > _MOST_UNFOLDING * len(self._sites):
                 raise NotATreeError("too many parts are shared")
-        if {MIN, MIX} <= channel.rules:
+        if {MIN, LSE} <= criterion.operators:
             raise NotATreeError("a probability has both means and worst cases")
-        return channel
+        return criterion
 
     def _terms(self, node: Expression, scale: float, offset: float) -> tuple[int, list[_Term]]:
         if isinstance(node, Min if scale > 0 else Max):
@@ -153,7 +161,7 @@ class _Unfolding:
             if node.constant:
                 parts.append((Constant(1.0), node.constant))
                 self._sites[parts[-1][0]] = set()
-            return MIX, [(part, scale, offset + scale * math.log(w)) for part, w in parts]
+            return LSE, [(part, scale, offset + scale * math.log(w)) for part, w in parts]
         if isinstance(node, Sum):
             factors, offset = node.weights, offset + scale * node.constant
         elif isinstance(node, Product):
@@ -165,7 +173,7 @@ class _Unfolding:
             for index, (child, factor) in enumerate(zip(node.children, factors, strict=True))
         ]
 
-    def _merits(self, node: Expression, scale: float, size: int) -> Floats:
+    def _values(self, node: Expression, scale: float, size: int) -> Floats:
         tables = self._model.tables
         if isinstance(node, Leaf):
             values = tables[node]

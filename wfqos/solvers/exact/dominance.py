@@ -1,6 +1,6 @@
-"""Finds states that another state matches or beats in every merit.
+"""Finds dominated states: those that another matches or beats in every criterion.
 
-The search goes by three *key* channels, and checks the others, so with more than three channels it
+The search goes by three *key* criteria, and checks the others, so with more than three criteria it
 may overlook a dominated state. It never drops one that is not.
 """
 
@@ -12,74 +12,91 @@ from typing import NamedTuple
 import numpy as np
 
 from wfqos.arrays import Floats
+from wfqos.solvers.exact import tuning
 from wfqos.solvers.exact.arithmetic import Integers
-from wfqos.solvers.exact.kernels import kernel
+from wfqos.solvers.exact.kernels import KernelRunner, kernel
+
+KEY_COUNT = 3
+
+# A range is divided by, so it is at least this.
+_LEAST_RANGE = 1e-200
 
 
-class Sieve(NamedTuple):
-    """A grid over two keys. A cell names the state that is best in the third key among those
-    beyond the cell in both, or -1. Most new states are beaten by their cell's champion."""
+class DominanceGrid(NamedTuple):
+    """A test for dominance in constant time, which catches most new states.
+
+    It is a grid over the first two keys. Of the states in a cell or beyond it in both,
+    `dominators` names the best in the third key, or is -1. A new state is checked against the
+    entry of the next cell up in both.
+    """
 
     keys: Integers
-    origins: Floats
-    densities: Floats
-    champions: Integers
+    lows: Floats
+    cells_per_unit: Floats
+    dominators: Integers
 
 
-def empty_sieve(keys: Integers, states: Floats | None = None) -> Sieve:
-    """A grid that spans the states, or one that catches nothing."""
-    if states is None:
-        return Sieve(keys, np.zeros(2), np.zeros(2), np.full((1, 1), -1))
-    cells = min(int(8 * math.sqrt(len(states))), 700)
-    lows, highs = np.array([(states[:, c].min(), states[:, c].max()) for c in keys[:2]]).T.copy()
-    densities = (cells - 1) / np.maximum(highs - lows, 1e-200)
-    return Sieve(keys, lows, densities, np.full((cells, cells), -1))
+def empty_grid(keys: Integers) -> DominanceGrid:
+    return DominanceGrid(keys, np.zeros(2), np.zeros(2), np.full((1, 1), -1))
+
+
+def grid_of(values: Floats, keys: Integers, run: KernelRunner) -> DominanceGrid:
+    cells = min(int(tuning.GRID_CELLS_PER_ROOT * math.sqrt(len(values))), tuning.MAX_GRID_CELLS)
+    lows, highs = np.array([(values[:, c].min(), values[:, c].max()) for c in keys[:2]]).T.copy()
+    cells_per_unit = (cells - 1) / np.maximum(highs - lows, _LEAST_RANGE)
+    grid = DominanceGrid(keys, lows, cells_per_unit, np.full((cells, cells), -1))
+    run(_fill_grid, grid, values)
+    return grid
 
 
 @kernel
-def fill_sieve(sieve: Sieve, states: Floats) -> None:
-    champions, third, last = sieve.champions, sieve.keys[2], len(sieve.champions) - 1
-    for state in range(len(states)):
-        i = min(int((states[state, sieve.keys[0]] - sieve.origins[0]) * sieve.densities[0]), last)
-        j = min(int((states[state, sieve.keys[1]] - sieve.origins[1]) * sieve.densities[1]), last)
-        if champions[i, j] < 0 or states[state, third] > states[champions[i, j], third]:
-            champions[i, j] = state
+def _fill_grid(grid: DominanceGrid, values: Floats) -> None:
+    keys, lows, cells_per_unit, dominators = grid
+    third, last = keys[2], len(dominators) - 1
+    for state in range(len(values)):
+        i = min(int((values[state, keys[0]] - lows[0]) * cells_per_unit[0]), last)
+        j = min(int((values[state, keys[1]] - lows[1]) * cells_per_unit[1]), last)
+        if dominators[i, j] < 0 or values[state, third] > values[dominators[i, j], third]:
+            dominators[i, j] = state
     for i in range(last, -1, -1):
         for j in range(last, -1, -1):
-            for rival in (champions[min(i + 1, last), j], champions[i, min(j + 1, last)]):
-                own = champions[i, j]
-                if rival >= 0 and (own < 0 or states[rival, third] > states[own, third]):
-                    champions[i, j] = rival
+            for rival in (dominators[min(i + 1, last), j], dominators[i, min(j + 1, last)]):
+                own = dominators[i, j]
+                if rival >= 0 and (own < 0 or values[rival, third] > values[own, third]):
+                    dominators[i, j] = rival
 
 
 @kernel
-def undominated(states: Floats, order: Integers, by_second: Integers, keys: Integers) -> Integers:
-    """`order` runs down the first key, and `by_second` down the second.
+def undominated(
+    values: Floats, by_first: Integers, by_second: Integers, keys: Integers
+) -> Integers:
+    """The states to keep. `by_first` and `by_second` list them all in falling order of a key.
 
-    A Fenwick tree over the second key remembers, of the states seen, the best in the third.
+    It sweeps down the first key. A Fenwick tree over the ranks in the second remembers, of the
+    states seen, the best in the third.
     """
-    count, width = len(states), states.shape[1] - 1
-    ranks, champions = np.empty(count, dtype=np.int64), np.empty(count + 1, dtype=np.int64)
-    records = np.empty(count + 1)
-    levels, before = 0, math.inf
+    count, criteria = values.shape
+    ranks = np.empty(count, dtype=np.int64)
+    best_states, best_thirds = np.empty(count + 1, dtype=np.int64), np.empty(count + 1)
+    last_rank, before = 0, math.inf
     for state in by_second:
-        if states[state, keys[1]] < before:
-            levels, before = levels + 1, states[state, keys[1]]
-            records[levels] = -math.inf
-        ranks[state] = levels
+        if values[state, keys[1]] < before:
+            last_rank, before = last_rank + 1, values[state, keys[1]]
+            best_thirds[last_rank] = -math.inf
+        ranks[state] = last_rank
     kept, size = np.empty(count, dtype=np.int64), 0
-    for state in order:
-        at, is_beaten, own = ranks[state], False, states[state, keys[2]]
-        while at > 0 and not is_beaten:
-            if records[at] >= own:
-                is_beaten = True
-                for c in range(width):
-                    is_beaten = is_beaten and states[champions[at], c] >= states[state, c]
+    for state in by_first:
+        at, is_dominated, third = ranks[state], False, values[state, keys[2]]
+        while at > 0 and not is_dominated:
+            if best_thirds[at] >= third:
+                is_dominated = True
+                for c in range(criteria):
+                    is_dominated = is_dominated and values[best_states[at], c] >= values[state, c]
             at -= at & -at
-        if not is_beaten:
+        if not is_dominated:
             kept[size], at = state, ranks[state]
             size += 1
-            while at <= levels and records[at] < own:
-                records[at], champions[at] = own, state
+            while at <= last_rank and best_thirds[at] < third:
+                best_thirds[at], best_states[at] = third, state
                 at += at & -at
     return kept[:size]

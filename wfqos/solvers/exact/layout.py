@@ -1,4 +1,4 @@
-"""Lays the channels' trees over one another, to get one binary tree that suits them all."""
+"""Lays the criteria' trees over one another, to get one binary tree that suits them all."""
 
 from __future__ import annotations
 
@@ -12,19 +12,19 @@ import numpy as np
 
 from wfqos.arrays import Floats
 from wfqos.solvers.exact.arithmetic import ADD, MIN
-from wfqos.solvers.exact.criteria import Atom, Channel, Group, NotATreeError, Site
+from wfqos.solvers.exact.criteria import Atom, Criterion, Group, NotATreeError, Site
 
 
 @dataclass(eq=False)
 class Part:
-    """A leaf, with a task (None for a constant) and merits by channel, or the join of two parts.
+    """A leaf, with a task (None for a constant) and values by criterion, or two parts joined.
 
-    `owners[c]` is the group of channel c that the part belongs to, and `covers[c]` is how many of
-    that group's children it holds. `joins[c]` is the group whose rule joins its two children.
+    `owners[c]` is the group of criterion c that the part belongs to, and `covers[c]` is how many
+    of that group's children it holds. `joins[c]` is the group whose operator joins its children.
     """
 
     task: str | None = None
-    merits: dict[int, Floats] = field(default_factory=dict)
+    values: dict[int, Floats] = field(default_factory=dict)
     children: tuple[Part, ...] = ()
     joins: dict[int, Group] = field(default_factory=dict)
     owners: dict[int, Group] = field(default_factory=dict)
@@ -32,16 +32,16 @@ class Part:
     size: int = 1
 
 
-def joint_tree(channels: Sequence[Channel], tasks: Sequence[str]) -> Part:
+def joint_tree(criteria: Sequence[Criterion], tasks: Sequence[str]) -> Part:
     """The root of a tree with at least two leaves, among them one or more for each task."""
-    leaves = _leaves(channels, tasks)
-    members: dict[Group, list[int]] = {g: [] for channel in channels for g in channel.groups}
+    leaves = _leaves(criteria, tasks)
+    members: dict[Group, list[int]] = {g: [] for criterion in criteria for g in criterion.groups}
     for number, leaf in enumerate(leaves):
         for group in leaf.owners.values():
             members[group].append(number)
     arity = Counter({group: len(own) for group, own in members.items()})
-    for channel in channels:
-        for group in reversed(channel.groups):
+    for criterion in criteria:
+        for group in reversed(criterion.groups):
             if group.parent:
                 arity[group.parent] += 1
                 members[group.parent] += members[group]
@@ -55,12 +55,12 @@ def joint_tree(channels: Sequence[Channel], tasks: Sequence[str]) -> Part:
     return top if top.children else Part(children=(top, Part()), size=2)
 
 
-def _leaves(channels: Sequence[Channel], tasks: Sequence[str]) -> list[Part]:
-    """A leaf for each site, but one for the sites of a task that are siblings in all channels."""
+def _leaves(criteria: Sequence[Criterion], tasks: Sequence[str]) -> list[Part]:
+    """A leaf for each site, but one for the sites of a task that are siblings in all criteria."""
     copies: dict[tuple[Site, int], dict[int, Atom]] = {}
-    for c, channel in enumerate(channels):
+    for c, criterion in enumerate(criteria):
         seen: Counter[Site] = Counter()
-        for atom in channel.atoms:
+        for atom in criterion.atoms:
             copies.setdefault((atom.site, seen[atom.site]), {})[c] = atom
             seen[atom.site] += 1
     leaves: dict[tuple[object, ...], Part] = {}
@@ -68,20 +68,20 @@ def _leaves(channels: Sequence[Channel], tasks: Sequence[str]) -> list[Part]:
         owners = {c: atom.group for c, atom in atoms.items()}
         leaf = leaves.setdefault((task, *owners.values()), Part(task, owners=owners))
         for c, atom in atoms.items():
-            known = leaf.merits.get(c)
-            leaf.merits[c] = atom.merits if known is None else _both(atom, known)
+            known = leaf.values.get(c)
+            leaf.values[c] = atom.values if known is None else _both(atom, known)
             leaf.covers[c] = 1
     called = {leaf.task for leaf in leaves.values()}
     return [*leaves.values(), *(Part(task) for task in tasks if task not in called)]
 
 
 def _both(atom: Atom, other: Floats) -> Floats:
-    if atom.group.rule == ADD:
-        return atom.merits + other
-    if atom.group.rule == MIN:
-        return np.minimum(atom.merits, other)
+    if atom.group.operator == ADD:
+        return atom.values + other
+    if atom.group.operator == MIN:
+        return np.minimum(atom.values, other)
     power = atom.group.power
-    return power * np.logaddexp(atom.merits / power, other / power)
+    return power * np.logaddexp(atom.values / power, other / power)
 
 
 class _Joiner:
@@ -109,8 +109,8 @@ class _Joiner:
         for c in list(part.owners):
             while c in part.owners and part.covers[c] == self._arity[group := part.owners[c]]:
                 for constant in group.constants:
-                    merits = {c: np.array([constant])}
-                    leaf = Part(merits=merits, owners={c: group}, covers={c: 0}, size=0)
+                    values = {c: np.array([constant])}
+                    leaf = Part(values=values, owners={c: group}, covers={c: 0}, size=0)
                     part = self._join(part, leaf)
                 if group.parent:
                     part.owners[c], part.covers[c] = group.parent, 1

@@ -1,7 +1,7 @@
-"""Joins two sets of partial bindings without trying every pair.
+"""Joins the states of a node's two children without trying every pair.
 
-A *state* is a row of merits with its bound in the last column. One set is sorted into a tree of
-boxes, and each state of the other skips the boxes in which no partner can be good enough.
+The larger set is sorted into a k-d tree. Each state of the other set, the *queries*, walks down
+that tree, and skips every box in which no partner can be good enough.
 """
 
 from __future__ import annotations
@@ -12,214 +12,173 @@ from typing import NamedTuple
 import numpy as np
 
 from wfqos.arrays import Floats
-from wfqos.solvers.exact.arithmetic import ADD, MIN, MIX, Integers, mix
-from wfqos.solvers.exact.dominance import Sieve
+from wfqos.solvers.exact.arithmetic import ADD, LSE, MIN, Integers, Nodes, log_sum_exp
+from wfqos.solvers.exact.boxes import Boxes
+from wfqos.solvers.exact.completion import BoundTables, curve_height
+from wfqos.solvers.exact.dominance import DominanceGrid
 from wfqos.solvers.exact.kernels import kernel
-from wfqos.solvers.exact.outside import height
-
-_BOX_SIZE = 12
-
-# A box holds the states from FIRST to END. Its halves are the box HALF and the next; 0 for none.
-FIRST, END, HALF = range(3)
-
-
-class Side(NamedTuple):
-    """A node's prices and outside curves."""
-
-    prices: Floats
-    curves: Floats
-    knots: Integers
+from wfqos.solvers.exact.states import States
 
 
 class Join(NamedTuple):
-    """The node at which states are paired. At the root, `goal` holds the objective by channel:
-    the chord's slope and intercept, and the gain of an exponential or 0. Elsewhere it is empty."""
+    """The node at which states are paired, with its required values and its completion bound."""
 
-    rules: Integers
-    shape: Floats
-    needs: Floats
-    hulls: Integers
-    boxed_is_first: bool
+    nodes: Nodes
+    node: int
+    required: Floats
+    hull_criteria: Integers
     offset: float
-    goal: Floats
-    constant: float
+    tables: BoundTables
 
 
-@kernel
-def sort_into_boxes(
-    states: Floats, origins: Integers, importance: Floats, hulls: Integers, side: Side
-) -> tuple[Integers, Floats]:
-    """Reorders `states` and `origins`, halving each box across its most important side.
+class Queries(NamedTuple):
+    """The states of the child on `side` 0 or 1, and that child's multipliers."""
 
-    A box's figures are its lowest merits, its highest merits, a slope for each hull, and the
-    most that its states reach in priced merits plus slopes times L.
+    side: int
+    values: Floats
+    bounds: Floats
+    multipliers: Floats
+
+
+class RootScore(NamedTuple):
+    """`constant` plus, by criterion, a line; or, if that is less, a coefficient times exp(L).
+
+    The coefficient is 0 for a criterion that is no logarithm.
     """
-    count, width = len(states), states.shape[1] - 1
-    boxes = np.empty((count // 2 + 3, 3), dtype=np.int64)
-    figures = np.empty((len(boxes), 2 * width + len(hulls) + 1))
-    boxes[0, FIRST], boxes[0, END], made, box = 0, count, 1, 0
-    while box < made:
-        first, end = boxes[box, FIRST], boxes[box, END]
-        across, widest, middle = 0, 0.0, 0.0
-        for c in range(width + 1):
-            low, high = math.inf, -math.inf
-            for state in range(first, end):
-                low, high = min(low, states[state, c]), max(high, states[state, c])
-            if c < width:
-                figures[box, c], figures[box, width + c] = low, high
-            if importance[c] * (high - low) > widest:
-                across, widest, middle = c, importance[c] * (high - low), (low + high) / 2
-        _set_reach(figures[box], states[first:end], hulls, side)
-        boxes[box, HALF] = 0
-        if end - first > _BOX_SIZE and widest > 0 and made + 2 <= len(boxes):
-            cut = first
-            for state in range(first, end):
-                if states[state, across] > middle:
-                    for c in range(width + 1):
-                        states[state, c], states[cut, c] = states[cut, c], states[state, c]
-                    origins[state], origins[cut] = origins[cut], origins[state]
-                    cut += 1
-            if first < cut < end:
-                boxes[box, HALF] = made
-                boxes[made, FIRST], boxes[made, END] = first, cut
-                boxes[made + 1, FIRST], boxes[made + 1, END] = cut, end
-                made += 2
-        box += 1
-    return boxes, figures
 
-
-@kernel
-def _set_reach(figures: Floats, states: Floats, hulls: Integers, side: Side) -> None:
-    width = len(side.prices)
-    for k in range(len(hulls)):
-        low, high = figures[hulls[k]], figures[width + hulls[k]]
-        low = min(low, high - 1e-6)
-        rise = height(side.curves, k, side.knots[k], high)
-        rise -= height(side.curves, k, side.knots[k], low)
-        figures[2 * width + k] = rise / (high - low) if high > low else 0.0
-    most = -math.inf
-    for state in range(len(states)):
-        total = 0.0
-        for c in range(width):
-            total += side.prices[c] * states[state, c]
-        for k in range(len(hulls)):
-            total += figures[2 * width + k] * states[state, hulls[k]]
-        most = max(most, total)
-    figures[len(figures) - 1] = most
+    constant: float
+    slopes: Floats
+    intercepts: Floats
+    exp_coefficients: Floats
 
 
 @kernel
 def pair(
     join: Join,
-    node: Side,
-    free: Floats,
-    free_prices: Floats,
-    boxed: Floats,
-    boxes: Integers,
-    figures: Floats,
-    sieve: Sieve,
+    root_score: RootScore,
+    queries: Queries,
+    boxes: Boxes,
+    grid: DominanceGrid,
     threshold: float,
-    start: int,
-    budget: int,
-    found: Floats,
-    sources: Integers,
+    first_query: int,
+    max_work: int,
+    found: States,
     count: int,
 ) -> tuple[int, int, int]:
-    """Appends to `found` the pairs that meet the needs and whose bound exceeds `threshold`.
+    """Adds to the `count` states in `found` the feasible pairs with a bound above `threshold`.
 
-    At the root a pair's bound is its score, and only the best is kept. It stops when the room or
-    the `budget` runs out, and returns the next free state, the number found and the work done.
+    At the root a pair's bound is its score, and only the best is kept. It stops early when `found`
+    may overflow or after `max_work`, and returns the next query, the new count and the work done.
     """
-    rules, shape, needs, hulls, goal = join.rules, join.shape, join.needs, join.hulls, join.goal
-    prices, curves, knots, boxed_is_first = (
-        node.prices,
-        node.curves,
-        node.knots,
-        join.boxed_is_first,
-    )
-    width, is_root, work = len(rules), len(goal) > 0, 0
-    merits, pending = np.empty(width), np.empty(len(boxes) + 1, dtype=np.int64)
+    # The steps are inner functions, which numba inlines. Handing arrays to other kernels would
+    # cost reference counting in the innermost loop.
+    nodes, node, required, hull_criteria, offset, (multipliers, curves, knot_counts) = join
+    operators, powers = nodes.operators[node], nodes.powers[node]
+    min_log_odds, max_log_odds = nodes.min_log_odds[node], nodes.max_log_odds[node]
+    constant, score_slopes, intercepts, exp_coefficients = root_score
+    side, query_values, query_bounds, query_multipliers = queries
+    partners, origins, firsts, ends, halves, lower, upper, box_slopes, support = boxes
+    keys, grid_lows, cells_per_unit, dominators = grid
+    found_values, found_bounds, found_sources = found
+    criteria, last_cell = len(operators), len(dominators) - 1
+    is_root = node == len(nodes.children) - 1
+    # The values of the pair in hand, or the best that the box in hand could give.
+    values = np.empty(criteria)
 
-    def joined(c: int, own: float, other: float) -> float:
-        if rules[c] != MIX:
-            return own + other if rules[c] == ADD else min(own, other)
-        a, b = (other, own) if boxed_is_first else (own, other)
-        return mix(a, b, shape[c, 0], shape[c, 1], shape[c, 2])
+    def joined(c: int, own: float, partner: float) -> float:
+        if operators[c] != LSE:
+            return own + partner if operators[c] == ADD else min(own, partner)
+        a, b = (partner, own) if side else (own, partner)
+        return log_sum_exp(a, b, powers[c], min_log_odds[c], max_log_odds[c])
 
-    keys, origins, densities, champions = sieve
-    last = len(champions) - 1
+    def is_dominated() -> bool:
+        """Whether the grid knows of a state in `found` that dominates `values`."""
+        i = int(min(max((values[keys[0]] - grid_lows[0]) * cells_per_unit[0] + 1, 0), last_cell))
+        j = int(min(max((values[keys[1]] - grid_lows[1]) * cells_per_unit[1] + 1, 0), last_cell))
+        rival = dominators[i, j]
+        dominates = rival >= 0
+        for c in range(criteria):
+            dominates = dominates and found_values[rival, c] >= values[c]
+        return bool(dominates)
 
-    def is_beaten() -> bool:
-        """Whether a state found earlier is known to dominate `merits`."""
-        i = int(min(max((merits[keys[0]] - origins[0]) * densities[0] + 1, 0), last))
-        j = int(min(max((merits[keys[1]] - origins[1]) * densities[1] + 1, 0), last))
-        champion = champions[i, j]
-        beaten = champion >= 0
-        for c in range(width):
-            beaten = beaten and found[champion, c] >= merits[c]
-        return bool(beaten)
+    def box_may_beat(query: int, query_worth: float, box: int, threshold: float) -> bool:
+        """Tests the box's best corner, and then a bound on all its pairs with the query."""
+        bound, corner_score = query_worth + support[box], constant
+        for c in range(criteria):
+            own, low, high = query_values[query, c], lower[box, c], upper[box, c]
+            values[c] = joined(c, own, high)
+            if values[c] < required[c]:
+                bound = -math.inf
+            if operators[c] == MIN:
+                # The bound took a mean for the minimum. Whichever side surely has more wastes it.
+                bound -= query_multipliers[c] * max(own - high, 0.0)
+                bound -= (multipliers[c] - query_multipliers[c]) * max(low - own, 0.0)
+            if is_root:
+                corner_score += score_slopes[c] * values[c] + intercepts[c]
+        if bound == -math.inf or (is_root and corner_score <= threshold) or is_dominated():
+            return False
+        for k in range(len(hull_criteria)):
+            # The support counted slope·L. The curve less that line is convex: highest at an end.
+            c, slope = hull_criteria[k], box_slopes[box, k]
+            low, high = lower[box, c], upper[box, c]
+            at_low = curve_height(curves, k, knot_counts[k], joined(c, query_values[query, c], low))
+            at_high = curve_height(curves, k, knot_counts[k], values[c])
+            bound += max(at_low - slope * low, at_high - slope * high)
+        return bound > threshold or math.isnan(bound)
 
-    for state in range(start, len(free)):
-        if work > budget or (not is_root and count + len(boxed) > len(found)):
-            return state, count, work
-        if free[state, width] <= threshold:
+    def score() -> float:
+        total = constant
+        for c in range(criteria):
+            line, coefficient = score_slopes[c] * values[c] + intercepts[c], exp_coefficients[c]
+            total += min(line, coefficient * math.exp(values[c])) if coefficient > 0 else line
+        return total
+
+    def pair_bound(query: int, partner: int) -> float:
+        """Sets `values`. The bound is minus infinity if the pair is infeasible or dominated."""
+        bound = offset
+        for c in range(criteria):
+            values[c] = joined(c, query_values[query, c], partners[partner, c])
+            bound += multipliers[c] * values[c] if values[c] >= required[c] else -math.inf
+        if bound == -math.inf or is_dominated():
+            return -math.inf
+        if is_root:
+            return score()
+        for k in range(len(hull_criteria)):
+            bound += curve_height(curves, k, knot_counts[k], values[hull_criteria[k]])
+        return bound
+
+    def store(row: int, query: int, partner: int, bound: float) -> None:
+        for c in range(criteria):
+            found_values[row, c] = values[c]
+        found_bounds[row] = bound
+        found_sources[row, side], found_sources[row, 1 - side] = query, origins[partner]
+
+    stack, work = np.empty(len(halves) + 1, dtype=np.int64), 0
+    for query in range(first_query, len(query_bounds)):
+        if work > max_work or (not is_root and count + len(partners) > len(found_bounds)):
+            return query, count, work
+        if query_bounds[query] <= threshold:
             continue
-        base = join.offset
-        for c in range(width):
-            base += free_prices[c] * free[state, c]
-        pending[0], waiting = 0, 1
-        while waiting:
-            waiting -= 1
-            box = pending[waiting]
-            work += 2
-            reach, corner = base + figures[box, 2 * width + len(hulls)], join.constant
-            for c in range(width):
-                own, low, high = free[state, c], figures[box, c], figures[box, width + c]
-                merits[c] = joined(c, own, high)
-                if merits[c] < needs[c]:
-                    reach = -math.inf
-                if rules[c] == MIN:
-                    reach -= free_prices[c] * max(own - high, 0.0)
-                    reach -= (prices[c] - free_prices[c]) * max(low - own, 0.0)
-                if is_root:
-                    corner += goal[c, 0] * merits[c] + goal[c, 1]
-            if reach == -math.inf or (is_root and corner <= threshold) or is_beaten():
+        query_worth = offset
+        for c in range(criteria):
+            query_worth += query_multipliers[c] * query_values[query, c]
+        stack[0], depth = 0, 1
+        while depth:
+            depth -= 1
+            box = stack[depth]
+            work += 2  # A box has two ends to evaluate.
+            if not box_may_beat(query, query_worth, box, threshold):
                 continue
-            for k in range(len(hulls)):
-                # The outside less a straight line is convex, so it is highest at an end.
-                c, slope = hulls[k], figures[box, 2 * width + k]
-                low, high = figures[box, c], figures[box, width + c]
-                at_low = height(curves, k, knots[k], joined(c, free[state, c], low)) - slope * low
-                reach += max(at_low, height(curves, k, knots[k], merits[c]) - slope * high)
-            if reach <= threshold:
+            if halves[box]:
+                stack[depth], stack[depth + 1] = halves[box] + 1, halves[box]
+                depth += 2
                 continue
-            if boxes[box, HALF]:
-                pending[waiting], pending[waiting + 1] = boxes[box, HALF] + 1, boxes[box, HALF]
-                waiting += 2
-                continue
-            work += boxes[box, END] - boxes[box, FIRST]
-            for partner in range(boxes[box, FIRST], boxes[box, END]):
-                bound = join.offset
-                for c in range(width):
-                    merits[c] = joined(c, free[state, c], boxed[partner, c])
-                    bound += prices[c] * merits[c] if merits[c] >= needs[c] else -math.inf
-                if bound == -math.inf or is_beaten():
-                    continue
-                if is_root:
-                    bound = join.constant
-                    for c in range(width):
-                        chord = goal[c, 0] * merits[c] + goal[c, 1]
-                        is_curve = goal[c, 2] > 0
-                        bound += min(chord, goal[c, 2] * math.exp(merits[c])) if is_curve else chord
-                else:
-                    for k in range(len(hulls)):
-                        bound += height(curves, k, knots[k], merits[hulls[k]])
+            work += ends[box] - firsts[box]
+            for partner in range(firsts[box], ends[box]):
+                bound = pair_bound(query, partner)
                 if bound > threshold:
                     if is_root:
                         count, threshold = 0, bound
-                    for c in range(width):
-                        found[count, c] = merits[c]
-                    found[count, width] = bound
-                    sources[count, 0], sources[count, 1] = state, partner
+                    store(count, query, partner, bound)
                     count += 1
-    return len(free), count, work
+    return len(query_bounds), count, work

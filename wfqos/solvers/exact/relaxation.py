@@ -1,10 +1,12 @@
-"""The Lagrangian relaxation of a region: for any prices, a bound on its score.
+"""The Lagrangian relaxation of a subproblem: for any multipliers, a bound on its score.
 
-Limits are priced instead of enforced, and a MIN becomes a mean weighted by its children's prices.
-What is left is solved exactly by hulls. With several curved channels, each hull takes an equal
-share of the score and sees the other channels through their tangents. The leaves of a tied task
-likewise share their scores. Such transfers sum to zero for every binding, so the bound holds
-whatever the tangents are.
+Limits move into the objective, and a MIN becomes a mean weighted by its children's multipliers.
+What is left is linear but for the LSEs, and `hulls` solves it exactly for one nonlinear criterion.
+
+Several are handled by Lagrangian decomposition: each gets a copy of the problem with an equal share
+of the score, and sees the others through their *tangents*, which are slopes by leaf and criterion.
+The copies of a task likewise share their scores. Such transfers sum to zero for every binding, so
+the bound holds whatever the tangents are.
 """
 
 from __future__ import annotations
@@ -14,139 +16,154 @@ from typing import NamedTuple
 import numpy as np
 
 from wfqos.arrays import Floats
-from wfqos.solvers.exact.arithmetic import Integers, influences
-from wfqos.solvers.exact.hulls import LOG, SCORE, best_choice, build_hulls
+from wfqos.solvers.exact.arithmetic import Integers, root_derivatives
+from wfqos.solvers.exact.hulls import LOG, SCORE, LeafScores, best_choice, build_hulls, empty_hulls
 from wfqos.solvers.exact.kernels import kernel
-from wfqos.solvers.exact.region import Frame
+from wfqos.solvers.exact.presolve import Presolved
 
+# A bound is raised by this share of its terms, to cover rounding.
 _ROUNDING = 2e-14
 
 
-class Relaxed(NamedTuple):
-    """`value` is the bound. It includes `offset`, which covers constants and rounding."""
+class RelaxedSolution(NamedTuple):
+    """`bound` includes `offset`, for constants and rounding. There is a choice for each hull."""
 
-    value: float
+    bound: float
     offset: float
-    prices: Floats
+    multipliers: Floats
     choices: Integers
 
 
-class Hull:
-    """The hulls of all nodes for one channel, at the prices last solved for."""
+class HullSolver:
+    """The relaxation with one criterion as L. `hulls` and `multiplier` are those last solved."""
 
-    def __init__(self, frame: Frame, channel: int, order: Integers) -> None:
-        self.frame, self.channel, self.price = frame, channel, 0.0
-        self._options = order[frame.region.alive[order]]
-        self._merits = frame.tree.merits.take(self._options, axis=0)
-        self._no_bonus = np.zeros(len(self._options))
-        self.spans = np.empty(len(frame.tree.children) + 1, dtype=np.int64)
-        self._reserve(16 * len(self.spans) + 1000)
+    def __init__(self, presolved: Presolved, criterion: int, order: Integers) -> None:
+        self._presolved, self.criterion, self.multiplier = presolved, criterion, 0.0
+        self.below_lse = presolved.tree.below_lse[criterion]
+        self._options = order[presolved.subproblem.domain[order]]
+        self._values = presolved.tree.values.take(self._options, axis=0)
+        self._no_transfers = np.zeros(len(self._options))
+        # A first guess at the room; `solve` makes more.
+        self.hulls = empty_hulls(len(self.below_lse), 16 * len(self.below_lse) + 1000)
 
-    def solve(self, price: float, leaf_prices: Floats, bonus: Floats | None) -> float:
-        frame, tree, c = self.frame, self.frame.tree, self.channel
-        self.price = price
-        own = self._no_bonus if bonus is None else bonus[self._options]
-        nodes = (tree.children, tree.rules, frame.region.shape, tree.under_mix[c], c, price)
-        leaves = (frame.starts, self._merits, leaf_prices, own)
-        while not frame.run(build_hulls, *nodes, *leaves, self.points, self._sources, self.spans):
-            self._reserve(4 * len(self.points))
-        root = self.points[self.spans[-2]]
-        return float(root[SCORE] + price * root[LOG])
+    def solve(self, multiplier: float, leaf_multipliers: Floats, transfers: Floats | None) -> float:
+        presolved, self.multiplier = self._presolved, multiplier
+        own = self._no_transfers if transfers is None else transfers[self._options]
+        leaves = LeafScores(presolved.starts, self._values, leaf_multipliers, own)
+        problem = (presolved.nodes, self.below_lse, self.criterion, multiplier, leaves)
+        while not presolved.run(build_hulls, *problem, self.hulls):
+            self.hulls = empty_hulls(len(self.below_lse), 4 * len(self.hulls.points))
+        best = self.hulls.points[self.hulls.starts[presolved.tree.root]]
+        return float(best[SCORE] + multiplier * best[LOG])
 
     def choice(self) -> Integers:
-        frame = self.frame
-        chosen = frame.run(best_choice, frame.tree.children, self._sources, self.spans)
+        presolved, hulls = self._presolved, self.hulls
+        chosen = presolved.run(best_choice, presolved.nodes.children, hulls.sources, hulls.starts)
         return self._options.take(chosen)
 
-    def _reserve(self, size: int) -> None:
-        self.points, self._sources = np.empty((size, 4)), np.empty((size, 2), dtype=np.int64)
+    def hull_of(self, node: int) -> Floats:
+        return self.hulls.points[self.hulls.starts[node] : self.hulls.starts[node + 1]]
 
 
-class Relaxation:
-    def __init__(self, frame: Frame) -> None:
-        self.frame = frame
-        tree = frame.tree
-        self.hulls = [
-            Hull(frame, c, order) for c, order in zip(tree.hulls.tolist(), tree.orders, strict=True)
+class LagrangianRelaxation:
+    """A criterion's multiplier includes its slope in the score; the excess is its limit's.
+
+    Attributes:
+        is_limited: By criterion, whether any choice misses its limit.
+        transfers: By option, what the last solution moved between the copies of a task.
+    """
+
+    def __init__(self, presolved: Presolved) -> None:
+        self.presolved, tree = presolved, presolved.tree
+        self.solvers = [
+            HullSolver(presolved, c, order)
+            for c, order in zip(tree.hull_criteria.tolist(), tree.hull_orders, strict=True)
         ]
-        self.is_limited = frame.floors > frame.worst[-1]
-        self.floors = np.where(self.is_limited, frame.floors, 0.0)
-        self.uses_tangents = bool(len(self.hulls) > 1 or (tree.has_ties and tree.is_curved.any()))
-        self.bonus: Floats | None = None
-        self._leaf_segments = tree.segment[: tree.leaves]
-        self._is_straight = 1.0 - tree.is_curved
-        # The merits that good choices have, and with them the rounding errors, are of this size.
-        self._sizes = np.abs(frame.best).max(axis=0) + np.abs(self.floors) + tree.is_log
+        self.is_limited = presolved.lower_limits > presolved.worst[tree.root]
+        self.limits = np.where(self.is_limited, presolved.lower_limits, 0.0)
+        has_nonlinear_copies = tree.has_copies and tree.is_nonlinear.any()
+        self.uses_tangents = bool(len(self.solvers) > 1 or has_nonlinear_copies)
+        self.transfers: Floats | None = None
+        self._leaf_index = tree.layout.index[: tree.leaf_count]
+        self._is_linear = 1.0 - tree.is_nonlinear
+        # The values that good choices have, and with them the rounding errors, are of this size.
+        self._sizes = np.abs(presolved.best).max(axis=0) + np.abs(self.limits) + tree.is_log
 
-    def solve(self, prices: Floats, tangents: Floats) -> Relaxed:
-        """`prices` has one for each segment, and `tangents` each leaf's influence by channel."""
-        frame, tree = self.frame, self.frame.tree
-        prices = self._valid(prices)
-        roots = prices[: len(self.floors)]
-        straight = prices[self._leaf_segments] * self._is_straight
-        linear = straight + tangents * (roots * tree.is_curved) if self.uses_tangents else straight
-        self.bonus = self._tie_transfers(linear) if tree.has_ties else None
-        share, total, size = 1 / len(self.hulls), 0.0, abs(frame.constant) + roots @ self._sizes
-        for hull in self.hulls:
-            c, leaf_prices = hull.channel, straight
-            if len(self.hulls) > 1:
-                leaf_prices = share * linear
-                leaf_prices[:, c] -= linear[:, c]
-            bonus = None if self.bonus is None else share * self.bonus
-            value = hull.solve(float(roots[c] * tree.is_curved[c]), leaf_prices, bonus)
-            total, size = total + value, size + abs(value)
-        offset = float(frame.constant - (roots - frame.slopes) @ self.floors + _ROUNDING * size)
-        choices = np.array([hull.choice() for hull in self.hulls])
-        return Relaxed(offset + total, offset, prices, choices)
+    def solve(self, multipliers: Floats, tangents: Floats) -> RelaxedSolution:
+        """Solves the relaxation at the nearest multipliers that are valid."""
+        presolved, tree = self.presolved, self.presolved.tree
+        multipliers = self._projected(multipliers)
+        at_root = tree.layout.at_root(multipliers)
+        linear = linearised = multipliers[self._leaf_index] * self._is_linear
+        if self.uses_tangents:
+            linearised = linear + tangents * (at_root * tree.is_nonlinear)
+        self.transfers = self._copy_transfers(linearised) if tree.has_copies else None
+        share, total = 1 / len(self.solvers), 0.0
+        size = abs(presolved.constant) + at_root @ self._sizes
+        for solver in self.solvers:
+            c, at_leaves = solver.criterion, linear
+            if len(self.solvers) > 1:
+                at_leaves = share * linearised
+                at_leaves[:, c] -= linearised[:, c]
+            transfers = None if self.transfers is None else share * self.transfers
+            best = solver.solve(float(at_root[c] * tree.is_nonlinear[c]), at_leaves, transfers)
+            total, size = total + best, size + abs(best)
+        of_limits = (at_root - presolved.slopes) @ self.limits
+        offset = float(presolved.constant - of_limits + _ROUNDING * size)
+        choices = np.array([solver.choice() for solver in self.solvers])
+        return RelaxedSolution(offset + total, offset, multipliers, choices)
 
-    def node_prices(self, prices: Floats) -> Floats:
-        """By node and channel; 0 for curved channels, whose worth the outside bounds hold."""
-        return np.asarray(prices[self.frame.tree.segment] * self._is_straight)
+    def linear_multipliers(self, multipliers: Floats) -> Floats:
+        """By node and criterion; 0 for the nonlinear criteria, whose worth is in the hulls."""
+        return np.asarray(multipliers[self.presolved.tree.layout.index] * self._is_linear)
 
-    def gradients(self, choices: Integers) -> Floats:
-        """By choice and segment, what a unit of price adds to the choice's relaxed score."""
-        tree = self.frame.tree
-        count, width = len(tree.segment_channel), len(self.floors)
-        leaves = tree.merits[choices]
+    def subgradients(self, choices: Integers) -> Floats:
+        """By choice and multiplier, what a unit of it adds to the choice's relaxed score."""
+        tree = self.presolved.tree
+        count, criteria = len(tree.layout.criterion), tree.criterion_count
+        leaf_values = tree.values[choices]
         rows = np.empty((len(choices), count))
-        for row, merits in zip(rows, leaves, strict=True):
-            row[:] = np.bincount(self._leaf_segments.ravel(), merits.ravel(), count)
-        roots = self.frame.combined(leaves)[:, -1]
-        rows[:, :width] = np.where(tree.is_curved, roots, rows[:, :width]) - self.floors
+        for row, values in zip(rows, leaf_values, strict=True):
+            row[:] = np.bincount(self._leaf_index.ravel(), values.ravel(), count)
+        at_root = self.presolved.aggregated(leaf_values)[:, tree.root]
+        rows[:, :criteria] = np.where(tree.is_nonlinear, at_root, rows[:, :criteria]) - self.limits
         return rows
 
-    def influences(self, merits: Floats) -> Floats:
-        frame, tree = self.frame, self.frame.tree
-        return frame.run(influences, tree.children, tree.rules, frame.region.shape, merits)
+    def derivatives(self, node_values: Floats) -> Floats:
+        return self.presolved.run(root_derivatives, self.presolved.nodes, node_values)
 
     def tangents(self, choices: Integers, weights: Floats) -> Floats:
-        slopes = self.influences(self.frame.node_merits(choices))[:, : self.frame.tree.leaves]
-        return np.asarray(np.einsum("r,rlc->lc", weights, slopes))
+        """By leaf and criterion, the root's derivative as a weighted mean over the choices."""
+        slopes = self.derivatives(self.presolved.node_values(choices))
+        at_leaves = slopes[:, : self.presolved.tree.leaf_count]
+        return np.asarray(np.einsum("r,rlc->lc", weights, at_leaves))
 
-    def _valid(self, prices: Floats) -> Floats:
-        """The nearest prices that give a bound: no limit has a negative one, and MINs balance."""
-        frame, width, prices = self.frame, len(self.floors), prices.copy()
-        roots = np.maximum(prices[:width], frame.slopes)
-        prices[:width] = np.where(self.is_limited, roots, frame.slopes)
-        frame.run(_balance, prices, frame.tree.splits)
-        return prices
+    def _projected(self, multipliers: Floats) -> Floats:
+        """Multipliers that give a bound: no limit has a negative one, and each MIN's add up."""
+        slopes, layout = self.presolved.slopes, self.presolved.tree.layout
+        multipliers = multipliers.copy()
+        at_root = layout.at_root(multipliers)
+        at_root[:] = np.where(self.is_limited, np.maximum(at_root, slopes), slopes)
+        self.presolved.run(_balance, multipliers, layout.divided)
+        return multipliers
 
-    def _tie_transfers(self, linear: Floats) -> Floats:
-        """For each option, what brings its score to the mean over its task's leaves."""
-        frame, tree = self.frame, self.frame.tree
-        options = frame.options
-        scores = np.einsum("oc,oc->o", frame.merits, linear[tree.leaf[options]])
-        twins, bonus = tree.twin[options], np.zeros(len(tree.twin))
-        bonus[options] = np.bincount(twins, scores)[twins] / tree.copies[options] - scores
-        return bonus
+    def _copy_transfers(self, leaf_multipliers: Floats) -> Floats:
+        """For each option, what brings its score to the mean over its task's copies."""
+        tree, options = self.presolved.tree, self.presolved.options
+        scores = np.einsum("oc,oc->o", self.presolved.values, leaf_multipliers[tree.leaf[options]])
+        originals, transfers = tree.original[options], np.zeros(len(tree.original))
+        means = np.bincount(originals, scores)[originals] / tree.copies[options]
+        transfers[options] = means - scores
+        return transfers
 
 
 @kernel
-def _balance(prices: Floats, splits: Integers) -> None:
-    """Scales the prices of each MIN's two children so that they add up to its own."""
-    first = len(prices) - 2 * len(splits)
-    for parent in splits:
-        both = prices[first] + prices[first + 1]
-        a, b = (prices[first] / both, prices[first + 1] / both) if both > 0 else (0.5, 0.5)
-        prices[first], prices[first + 1] = a * prices[parent], b * prices[parent]
+def _balance(multipliers: Floats, divided: Integers) -> None:
+    """Scales the multipliers of each MIN's two children so that they add up to its own."""
+    first = len(multipliers) - 2 * len(divided)
+    for parent in divided:
+        a, b = multipliers[first], multipliers[first + 1]
+        share_a, share_b = (a / (a + b), b / (a + b)) if a + b > 0 else (0.5, 0.5)
+        multipliers[first] = share_a * multipliers[parent]
+        multipliers[first + 1] = share_b * multipliers[parent]
         first += 2

@@ -1,93 +1,118 @@
-"""Makes a choice meet the limits and score more, by changing one leaf at a time.
+"""Makes a choice meet the limits and score more, by local search with strategic oscillation.
 
 A missed limit costs a penalty, which rises while it is missed and falls while it is met, so the
-search swings about the edge of the feasible set. A move re-evaluates only the path to the root.
+search swings about the edge of the feasible set. A move changes one leaf, and re-evaluates only
+the path to the root.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from wfqos.arrays import Floats
-from wfqos.solvers.exact.arithmetic import ADD, MIX, Integers, mix
+from wfqos.solvers.exact import tuning
+from wfqos.solvers.exact.arithmetic import Integers, Nodes, combine
+from wfqos.solvers.exact.completion import CompletionBound
 from wfqos.solvers.exact.kernels import kernel
-from wfqos.solvers.exact.outside import Outside
 
-_CANDIDATES_WHEN_STUCK = 64
-_MOST_SWEEPS = 60
-_SWEEPS_AFTER_SUCCESS = 10
+# A range is divided by, so it is at least this.
+_LEAST_RANGE = 1e-100
 
 
-def repaired(outside: Outside, start: Integers, tick: Callable[[], None]) -> Integers:
+class PenalisedScore(NamedTuple):
+    """By criterion: what a unit of the root's value adds, and what one below its limit costs."""
+
+    slopes: Floats
+    lower_limits: Floats
+    penalties: Floats
+
+
+class Moves(NamedTuple):
+    """The options to try, and the leaf and the values of every option."""
+
+    options: Integers
+    leaves: Integers
+    values: Floats
+
+
+def repaired(
+    completion: CompletionBound, start: Integers, check_time: Callable[[], None]
+) -> Integers:
     """The best choice found that meets the limits, or else the last one tried."""
-    frame, tree = outside.frame, outside.frame.tree
-    options = np.flatnonzero(outside.promising_options())
-    choice = start.copy()
-    best, best_score, last_sweep = choice, -math.inf, _MOST_SWEEPS
-    merits = frame.node_merits(choice[None])[0]
-    room = np.maximum(frame.best[-1] - np.maximum(frame.floors, frame.worst[-1]), 1e-100)
-    least = 0.02 * (float(outside.root_prices @ room) or 1.0) / room
-    penalties = 1.1 * np.maximum(outside.root_prices - frame.slopes, least)
-    nodes = (tree.children, tree.parents, tree.rules, frame.region.shape, merits)
-    for sweep in range(_MOST_SWEEPS):
-        tick()
-        if sweep == _MOST_SWEEPS // 3 and best_score == -math.inf:
-            options = np.flatnonzero(outside.promising_options(_CANDIDATES_WHEN_STUCK))
-        prices = (frame.slopes, frame.floors, penalties)
-        best_choice = np.empty_like(choice)
-        score = frame.run(
-            _sweep, *nodes, options, tree.leaf, tree.merits, *prices, choice, best_choice
+    presolved, tree = completion.presolved, completion.presolved.tree
+    moves, choice = _moves(completion, tuning.PROMISING_OPTIONS), start.copy()
+    best, best_score, last_sweep = choice, -math.inf, tuning.MAX_SWEEPS
+    values, penalties = presolved.node_values(choice[None])[0], _first_penalties(completion)
+    for sweep in range(tuning.MAX_SWEEPS):
+        check_time()
+        if sweep == tuning.SWEEPS_UNTIL_STUCK and best_score == -math.inf:
+            moves = _moves(completion, tuning.PROMISING_OPTIONS_WHEN_STUCK)
+        objective = PenalisedScore(presolved.slopes, presolved.lower_limits, penalties)
+        found = np.empty_like(choice)
+        score = presolved.run(
+            _sweep, presolved.nodes, tree.parents, moves, objective, choice, values, found
         )
         if score > best_score:
-            best, best_score = best_choice, score
-            last_sweep = min(last_sweep, sweep + _SWEEPS_AFTER_SUCCESS)
+            best, best_score = found, score
+            last_sweep = min(last_sweep, sweep + tuning.SWEEPS_AFTER_SUCCESS)
         if sweep >= last_sweep:
             break
-        penalties *= np.where(merits[-1] < frame.floors, 1.25, 0.93)
+        is_missed = values[tree.root] < presolved.lower_limits
+        penalties *= np.where(is_missed, tuning.PENALTY_RISE, tuning.PENALTY_FALL)
     return best
+
+
+def _moves(completion: CompletionBound, per_leaf: int) -> Moves:
+    tree = completion.presolved.tree
+    return Moves(np.flatnonzero(completion.promising_options(per_leaf)), tree.leaf, tree.values)
+
+
+def _first_penalties(completion: CompletionBound) -> Floats:
+    presolved, multipliers = completion.presolved, completion.root_multipliers
+    ranges = np.maximum(presolved.feasible_ranges(), _LEAST_RANGE)
+    least = tuning.MIN_PENALTY * (float(multipliers @ ranges) or 1.0) / ranges
+    of_limits = multipliers - presolved.slopes
+    return np.asarray(tuning.FIRST_PENALTY_FACTOR * np.maximum(of_limits, least))
 
 
 @kernel
 def _sweep(
-    children: Integers,
+    nodes: Nodes,
     parents: Integers,
-    rules: Integers,
-    shape: Floats,
-    merits: Floats,
-    options: Integers,
-    leaves: Integers,
-    table: Floats,
-    slopes: Floats,
-    floors: Floats,
-    penalties: Floats,
+    moves: Moves,
+    objective: PenalisedScore,
     choice: Integers,
+    values: Floats,
     best: Integers,
 ) -> float:
-    """Takes each option that pays. Returns the best feasible score seen, and fills `best`."""
-    root, width = len(children) - 1, len(slopes)
-    path = np.empty(merits.shape)
+    """Makes each move that pays, in `choice` and in its `values` by node.
+
+    Returns the best feasible score seen, and puts that choice in `best`.
+    """
+    options, leaves, option_values = moves
+    slopes, limits, penalties = objective
+    children, root, criteria = nodes.children, len(parents) - 1, len(slopes)
+    path = np.empty(values.shape)
     current, best_score = 0.0, -math.inf
-    for c in range(width):
-        current += slopes[c] * merits[root, c] - penalties[c] * max(floors[c] - merits[root, c], 0)
+    for c in range(criteria):
+        current += slopes[c] * values[root, c] - penalties[c] * max(limits[c] - values[root, c], 0)
     for option in options:
         leaf, score, penalty = leaves[option], 0.0, 0.0
-        for c in range(width):
-            node, merit = leaf, table[option, c]
-            path[node, c] = merit
+        for c in range(criteria):
+            node, value = leaf, option_values[option, c]
+            path[node, c] = value
             while node != root:
                 above = parents[node]
-                a = merit if children[above, 0] == node else merits[children[above, 0], c]
-                b = merit if children[above, 1] == node else merits[children[above, 1], c]
-                if rules[above, c] == MIX:
-                    merit = mix(a, b, shape[above, c, 0], shape[above, c, 1], shape[above, c, 2])
-                else:
-                    merit = a + b if rules[above, c] == ADD else min(a, b)
-                node, path[above, c] = above, merit
-            score += slopes[c] * merit
-            penalty += penalties[c] * max(floors[c] - merit, 0.0)
+                a = value if children[above, 0] == node else values[children[above, 0], c]
+                b = value if children[above, 1] == node else values[children[above, 1], c]
+                value = combine(nodes, above, c, a, b)
+                node, path[above, c] = above, value
+            score += slopes[c] * value
+            penalty += penalties[c] * max(limits[c] - value, 0.0)
         if penalty == 0 and score > best_score:
             best_score = score
             for other in range(len(choice)):
@@ -95,7 +120,7 @@ def _sweep(
         if score - penalty > current:
             current, choice[leaf], node = score - penalty, option, leaf
             while node >= 0:
-                for c in range(width):
-                    merits[node, c] = path[node, c]
+                for c in range(criteria):
+                    values[node, c] = path[node, c]
                 node = parents[node]
     return best_score

@@ -1,4 +1,4 @@
-"""The problem as arrays: one binary tree, and the merits of every choice at its leaves."""
+"""The problem as arrays: one binary tree, and the values of every option at its leaves."""
 
 from __future__ import annotations
 
@@ -9,48 +9,101 @@ import numpy as np
 from wfqos.arrays import Bindings, Floats, Mask
 from wfqos.expressions.nodes import bottom_up
 from wfqos.problem.model import Model
-from wfqos.solvers.exact.arithmetic import ADD, MIN, MIX, POWER, Integers
-from wfqos.solvers.exact.criteria import Atom, Channel, Group, channels_of
+from wfqos.solvers.exact.arithmetic import ADD, LSE, MIN, Integers, Nodes
+from wfqos.solvers.exact.criteria import Atom, Criterion, Group, criteria_of
 from wfqos.solvers.exact.layout import Part, joint_tree
+
+
+class MultiplierLayout:
+    """Which entry of a vector of Lagrange multipliers applies where.
+
+    A criterion has one multiplier from the root down to the next MIN, which divides it between
+    its two children. The vector holds the roots' multipliers, and then a pair for each MIN.
+
+    Attributes:
+        index: By node and criterion, the entry that applies.
+        criterion: By entry, its criterion.
+        divided: By MIN, the entry that its pair adds up to. Upper MINs come first.
+    """
+
+    def __init__(self, nodes: Nodes) -> None:
+        count, self._criteria = nodes.operators.shape
+        self.index = np.tile(np.arange(self._criteria), (count, 1))
+        divided, criterion = [], list(range(self._criteria))
+        for node in range(count - 1, count // 2, -1):
+            self.index[nodes.children[node]] = self.index[node]
+            for c in np.flatnonzero(nodes.operators[node] == MIN).tolist():
+                self.index[nodes.children[node], c] = len(criterion), len(criterion) + 1
+                divided.append(self.index[node, c])
+                criterion += [c, c]
+        self.divided = np.array(divided, dtype=np.int64)
+        self.criterion = np.array(criterion)
+
+    def at_root(self, vector: Floats) -> Floats:
+        """A view by criterion."""
+        return vector[: self._criteria]
+
+    def at_mins(self, vector: Floats) -> Floats:
+        """A view by MIN and side."""
+        return vector[self._criteria :].reshape(-1, 2)
 
 
 class Tree:
     """Nodes are numbered with the leaves first and every child before its parent.
 
-    An *option* is a service at a leaf, and a *choice* is an option for each leaf. A task with
-    several leaves is *tied*: a choice is a binding only if they agree. Channel 0 collects what
-    just adds to the score. Bottlenecks are no channels: `levels` has what each option allows
-    them to add to the score, and `permitted` marks the options that meet their limits.
+    An *option* is a service at a leaf, and a *choice* is an option for each leaf. A task that is
+    called from several places may have several leaves, its *copies*: a choice is a binding only if
+    they agree. Criterion 0 collects all that just adds to the score. A bottleneck, which is the
+    least figure of any chosen service, needs no tree and is kept apart from the criteria.
+
+    Attributes:
+        constant: The part of the score that no service bears on.
+        is_infeasible: Whether a limit that no service bears on is missed.
+        coefficients, lower_limits, is_log: By criterion, as in `Criterion`.
+        is_nonlinear: By criterion, whether it has an LSE.
+        hull_criteria: The criteria that get hulls: the nonlinear ones, or else criterion 0.
+        hull_orders: For each of those, the options by leaf and rising value.
+        below_lse: By criterion and node, whether an LSE is among the node's ancestors.
+        task: By leaf, its task's column in a binding, or -1 for a constant.
+        starts: The options of leaf i run from `starts[i]` up to `starts[i + 1]`.
+        first_leaf: By task, its first copy.
+        leaf, service, values: By option; the last also by criterion.
+        original: By option, the same service at the task's first copy.
+        copies: By option, how many copies its task has.
+        meets_bottlenecks: By option, whether it meets the limits on bottlenecks.
+        bottleneck_scores: By bottleneck and option, the most that it can then add to the score.
     """
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self.constant = model.objective.sign * model.objective.constant
-        self.is_hopeless = False
-        found = [channel for channel in channels_of(model) if not self._is_constant(channel)]
-        channels = _with_sums_pooled([channel for channel in found if not channel.is_bottleneck])
-        parts = bottom_up([joint_tree(channels, model.tasks)], lambda part: part.children)
+        self.is_infeasible = False
+        found = [each for each in criteria_of(model) if not self._absorb_constant(each)]
+        criteria = _with_sums_pooled([each for each in found if not each.is_bottleneck])
+        parts = bottom_up([joint_tree(criteria, model.tasks)], lambda part: part.children)
         parts.sort(key=lambda part: part.size if part.children else -1)
-        self.leaves = (len(parts) + 1) // 2
-        self.gains = np.array([channel.gain for channel in channels])
-        self.floors = np.array([channel.floor for channel in channels])
-        self.is_log = np.array([channel.is_log for channel in channels])
-        self._set_nodes(parts, len(channels))
-        self._set_options(parts[: self.leaves], len(channels))
-        self._set_bottlenecks([channel for channel in found if channel.is_bottleneck])
-        self._set_segments()
-        self._set_curves()
+        self.leaf_count, self.root = (len(parts) + 1) // 2, len(parts) - 1
+        self.criterion_count = len(criteria)
+        self.coefficients = np.array([criterion.coefficient for criterion in criteria])
+        self.lower_limits = np.array([criterion.lower_limit for criterion in criteria])
+        self.is_log = np.array([criterion.is_log for criterion in criteria])
+        self._set_nodes(parts)
+        self._set_options(parts[: self.leaf_count])
+        self._set_copies()
+        self._set_bottlenecks([each for each in found if each.is_bottleneck])
+        self._set_nonlinear()
+        self.layout = MultiplierLayout(self.nodes)
 
     def binding(self, choice: Integers) -> Bindings:
-        """Of a tied task's leaves, the first decides."""
+        """Of a task's copies, the first decides."""
         return self.service[choice[..., self.first_leaf]]
 
-    def agreed(self, choices: Integers) -> Integers:
-        """The choices with each tied leaf following its task's first."""
-        return self.starts[:-1] + self.service[choices[..., self.leader]]
+    def with_copies_agreed(self, choices: Integers) -> Integers:
+        """The choices with each copy following its task's first."""
+        return self.starts[:-1] + self.service[choices[..., self._first_copy]]
 
     def options_of(self, task: int, services: Mask) -> Mask:
-        """Marks a task's options, at all its leaves, for the marked services."""
+        """Marks a task's options, at all its copies, for the marked services."""
         marked = np.zeros(len(self.service), dtype=bool)
         for leaf in np.flatnonzero(self.task == task):
             marked[self.starts[leaf] : self.starts[leaf + 1]] = services
@@ -60,100 +113,88 @@ class Tree:
         leaf = self.first_leaf[task]
         return options[self.starts[leaf] : self.starts[leaf + 1]]
 
-    def _is_constant(self, channel: Channel) -> bool:
-        """Takes in a channel that no service bears on."""
-        if not channel.atoms:
-            (merit,) = channel.groups[0].constants
-            self.constant += channel.gain * merit if channel.gain else 0.0
-            self.is_hopeless |= merit < channel.floor
-        return not channel.atoms
+    def _absorb_constant(self, criterion: Criterion) -> bool:
+        """Takes in a criterion if no service bears on it, and says whether it did."""
+        if not criterion.atoms:
+            (value,) = criterion.groups[0].constants
+            self.constant += criterion.coefficient * value if criterion.coefficient else 0.0
+            self.is_infeasible |= value < criterion.lower_limit
+        return not criterion.atoms
 
-    def _set_nodes(self, parts: list[Part], width: int) -> None:
+    def _set_nodes(self, parts: list[Part]) -> None:
         numbers = {part: number for number, part in enumerate(parts)}
-        self.children = np.zeros((len(parts), 2), dtype=np.int64)
-        self.rules = np.full((len(parts), width), ADD, dtype=np.int64)
-        self.shape = np.tile([1.0, -math.inf, math.inf], (len(parts), width, 1))
-        for node in range(self.leaves, len(parts)):
-            self.children[node] = [numbers[child] for child in parts[node].children]
+        shape, inner = (len(parts), self.criterion_count), np.arange(self.leaf_count, len(parts))
+        children = np.zeros((len(parts), 2), dtype=np.int64)
+        operators, powers = np.full(shape, ADD, dtype=np.int64), np.ones(shape)
+        for node in inner.tolist():
+            children[node] = [numbers[child] for child in parts[node].children]
             for c, group in parts[node].joins.items():
-                self.rules[node, c], self.shape[node, c, POWER] = group.rule, group.power
+                operators[node, c], powers[node, c] = group.operator, group.power
+        unbounded = np.full(shape, math.inf)
+        self.nodes = Nodes(children, operators, powers, -unbounded, unbounded)
         self.parents = np.full(len(parts), -1)
-        self.parents[self.children[self.leaves :]] = np.arange(self.leaves, len(parts))[:, None]
+        self.parents[children[inner]] = inner[:, None]
 
-    def _set_options(self, leaves: list[Part], width: int) -> None:
+    def _set_options(self, leaves: list[Part]) -> None:
         columns, services = self.model.columns, self.model.sizes
         self.task = np.array([-1 if leaf.task is None else columns[leaf.task] for leaf in leaves])
         sizes = np.where(self.task < 0, 1, services[self.task])
         self.starts: Integers = np.concatenate([[0], np.cumsum(sizes)])
-        self.leaf = np.repeat(np.arange(self.leaves), sizes)
+        self.leaf = np.repeat(np.arange(self.leaf_count), sizes)
         self.service: Integers = np.arange(self.starts[-1]) - self.starts[self.leaf]
-        self.merits: Floats = np.zeros((self.starts[-1], width))
+        self.values: Floats = np.zeros((self.starts[-1], self.criterion_count))
         for number, leaf in enumerate(leaves):
-            for c, merits in leaf.merits.items():
-                self.merits[self.starts[number] : self.starts[number + 1], c] = merits
+            for c, values in leaf.values.items():
+                self.values[self.starts[number] : self.starts[number + 1], c] = values
+
+    def _set_copies(self) -> None:
+        leaves = np.arange(self.leaf_count)
         tasks, first = np.unique(self.task, return_index=True)
         self.first_leaf = first[tasks >= 0]
-        self.leader = np.where(self.task < 0, np.arange(self.leaves), self.first_leaf[self.task])
-        self.has_ties = bool((self.leader != np.arange(self.leaves)).any())
-        # For each option, the same service at the task's first leaf, and the task's leaf count.
-        self.twin = self.starts[self.leader[self.leaf]] + self.service
-        self.copies = np.bincount(self.twin)[self.twin]
+        self._first_copy = np.where(self.task < 0, leaves, self.first_leaf[self.task])
+        self.has_copies = bool((self._first_copy != leaves).any())
+        self.original = self.starts[self._first_copy[self.leaf]] + self.service
+        self.copies = np.bincount(self.original)[self.original]
 
-    def _set_bottlenecks(self, channels: list[Channel]) -> None:
-        columns = self.model.columns
-        self.permitted = np.ones(len(self.service), dtype=bool)
-        levels = []
-        for channel in channels:
-            merits = np.full(len(self.service), min(channel.groups[1].constants, default=math.inf))
-            for atom in channel.atoms:
-                own = self.starts[self.first_leaf[columns[atom.site[0]]]]
-                span = slice(own, own + len(atom.merits))
-                merits[span] = np.minimum(merits[span], atom.merits)
-            self.permitted &= merits[self.twin] >= channel.floor
-            if channel.gain:
-                levels.append(channel.gain * merits[self.twin])
-        self.levels: Floats = np.array(levels).reshape(len(levels), len(self.service))
+    def _set_bottlenecks(self, bottlenecks: list[Criterion]) -> None:
+        columns, options = self.model.columns, len(self.service)
+        self.meets_bottlenecks = np.ones(options, dtype=bool)
+        scores = []
+        for bottleneck in bottlenecks:
+            values = np.full(options, min(bottleneck.groups[1].constants, default=math.inf))
+            for atom in bottleneck.atoms:
+                first = self.starts[self.first_leaf[columns[atom.site[0]]]]
+                own = slice(first, first + len(atom.values))
+                values[own] = np.minimum(values[own], atom.values)
+            self.meets_bottlenecks &= values[self.original] >= bottleneck.lower_limit
+            if bottleneck.coefficient:
+                scores.append(bottleneck.coefficient * values[self.original])
+        self.bottleneck_scores: Floats = np.array(scores).reshape(len(scores), options)
 
-    def _set_segments(self) -> None:
-        """A *segment* is a stretch of a channel with one price: from the root or a MIN downwards.
-
-        The first are the roots'. Split j divides segment `splits[j]` between the j-th pair after.
-        """
-        nodes, width = self.rules.shape
-        self.segment = np.tile(np.arange(width), (nodes, 1))
-        splits, channel = [], list(range(width))
-        for node in range(nodes - 1, self.leaves - 1, -1):
-            self.segment[self.children[node]] = self.segment[node]
-            for c in np.flatnonzero(self.rules[node] == MIN).tolist():
-                self.segment[self.children[node], c] = len(channel), len(channel) + 1
-                splits.append(self.segment[node, c])
-                channel += [c, c]
-        self.splits = np.array(splits, dtype=np.int64)
-        self.segment_channel = np.array(channel)
-
-    def _set_curves(self) -> None:
-        """A channel with a MIX is *curved*. Each gets a hull; with none, channel 0 stands in."""
-        is_mix = self.rules == MIX
-        self.is_curved = is_mix.any(axis=0)
-        self.hulls: Integers = np.flatnonzero(self.is_curved) if is_mix.any() else np.zeros(1, int)
-        under_mix = np.zeros_like(is_mix)
-        for node in range(len(is_mix) - 1, self.leaves - 1, -1):
-            under_mix[self.children[node]] = under_mix[node] | is_mix[node]
-        self.under_mix = np.ascontiguousarray(under_mix.T)
-        self.orders = [np.lexsort((self.merits[:, c], self.leaf)) for c in self.hulls]
+    def _set_nonlinear(self) -> None:
+        is_lse = self.nodes.operators == LSE
+        self.is_nonlinear = is_lse.any(axis=0)
+        self.hull_criteria: Integers = (
+            np.flatnonzero(self.is_nonlinear) if is_lse.any() else np.zeros(1, int)
+        )
+        below_lse = np.zeros_like(is_lse)
+        for node in range(self.root, self.leaf_count - 1, -1):
+            below_lse[self.nodes.children[node]] = below_lse[node] | is_lse[node]
+        self.below_lse = np.ascontiguousarray(below_lse.T)
+        self.hull_orders = [np.lexsort((self.values[:, c], self.leaf)) for c in self.hull_criteria]
 
 
-def _with_sums_pooled(channels: list[Channel]) -> list[Channel]:
-    """Plain sums without a limit matter only through the score, so they become one channel."""
+def _with_sums_pooled(criteria: list[Criterion]) -> list[Criterion]:
+    """Plain sums without a limit matter only through the score, so they become one criterion."""
     root = Group(ADD, 1.0, None)
     pooled: dict[tuple[str, int], Floats] = {}
     others = []
-    for channel in channels:
-        if channel.is_log or len(channel.groups) > 1 or channel.floor > -math.inf:
-            others.append(channel)
+    for criterion in criteria:
+        if criterion.is_log or len(criterion.groups) > 1 or criterion.lower_limit > -math.inf:
+            others.append(criterion)
             continue
-        root.constants += [channel.gain * merit for merit in channel.groups[0].constants]
-        for atom in channel.atoms:
-            pooled[atom.site] = pooled.get(atom.site, 0.0) + channel.gain * atom.merits
-    atoms = [Atom(site, merits, root) for site, merits in pooled.items()]
-    return [Channel(False, [root], atoms, gain=1.0), *others]
+        root.constants += [criterion.coefficient * value for value in criterion.groups[0].constants]
+        for atom in criterion.atoms:
+            pooled[atom.site] = pooled.get(atom.site, 0.0) + criterion.coefficient * atom.values
+    atoms = [Atom(site, values, root) for site, values in pooled.items()]
+    return [Criterion(False, [root], atoms, coefficient=1.0), *others]

@@ -1,4 +1,4 @@
-"""One run of SCIP, in which the evaluator has the last word on every binding."""
+"""One run of SCIP's branch and cut, with the evaluator as a lazy constraint on every binding."""
 
 from __future__ import annotations
 
@@ -23,7 +23,12 @@ from wfqos.solvers.search import Search, SearchOver
 _NOISE = 2e-8
 # A gain below this share of the score is not searched for.
 _NEGLIGIBLE = 1e-8
+# The evaluator's constraint handler has this priority, so that all of SCIP's own go first.
 _LAST = -9_000_000
+# A tangent is added where the model falls short of a convex mean by more than this.
+# At a fractional point only a deep cut repays its row; at a binding a slight one does.
+_FRACTIONAL_SHORTFALL = 0.1
+_INTEGRAL_SHORTFALL = 1e-4
 
 
 class BranchAndCut:
@@ -83,7 +88,9 @@ class BranchAndCut:
         self._tell_cutoff()
         if self._form.score(self._scip.getSolObjVal(None)) <= self._cutoff:
             return SCIP_RESULT.CUTOFF
-        return SCIP_RESULT.CONSADDED if self._add_tangents(1e-4) else self._cut_off(binding)
+        if self._add_tangents(_INTEGRAL_SHORTFALL):
+            return SCIP_RESULT.CONSADDED
+        return self._cut_off(binding)
 
     def enforce_without_lp(self) -> Any:
         if self._scip.getPseudoBranchCands()[1]:
@@ -92,7 +99,8 @@ class BranchAndCut:
         return SCIP_RESULT.CUTOFF
 
     def separate(self) -> Any:
-        return SCIP_RESULT.CONSADDED if self._add_tangents(0.1) else SCIP_RESULT.DIDNOTFIND
+        is_added = self._add_tangents(_FRACTIONAL_SHORTFALL)
+        return SCIP_RESULT.CONSADDED if is_added else SCIP_RESULT.DIDNOTFIND
 
     def lock(self, kind: Any, count: int) -> None:
         """The judge may object to a change of any variable, in either direction."""

@@ -20,6 +20,7 @@ from wfqos.solvers.milp.estimates import SCALE, Estimates
 _ALMOST_NEVER = 1e-6
 # Limits are wider by this share of their range, so that rounding shuts out no binding.
 _LEEWAY = 1e-7
+# SCIP's tolerances are absolute, so the range of scores is stretched to this.
 _OBJECTIVE_SCALE = 1000.0
 
 _SETTINGS = {
@@ -81,8 +82,8 @@ class Formulation:
         is_better = [np.zeros(size, dtype=bool) for size in model.sizes]
         for measure, sign in wishes:
             for leaf in leaves_of(model.measures[measure].expression):
-                merit, column = sign * model.tables[leaf], columns[leaf.task]
-                is_better[column] |= merit > merit[binding[column]]
+                values, column = sign * model.tables[leaf], columns[leaf.task]
+                is_better[column] |= values > values[binding[column]]
         pairs = zip(self.choices, is_better, strict=True)
         return [own[service] for own, mask in pairs for service in np.flatnonzero(mask)]
 
