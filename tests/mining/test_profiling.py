@@ -1,3 +1,4 @@
+import gzip
 import inspect
 
 import pytest
@@ -7,7 +8,9 @@ from tests.conftest import ROOT
 from tests.random_problems import EVERYTHING, random_services, random_workflow
 from wfqos.mining.profiling.constructs import rules_for
 from wfqos.simulation import ledger, loops, simulate
-from wfqos.workflow.activities import Activity
+from wfqos.workflow.activities import Task
+from wfqos.workflow.kinds import KINDS
+from wfqos.workflow.workflow import Workflow
 
 pytestmark = pytest.mark.filterwarnings("ignore::wfqos.InputWarning")
 
@@ -145,7 +148,44 @@ def test_the_command_writes_what_a_problem_reads(cli, tmp_path):
 
 
 def test_every_construct_has_rules():
-    kinds = [kind for kind in Activity.__subclasses__() if "wfqos.workflow" in kind.__module__]
-    assert len(kinds) >= 10
-    for kind in kinds:
+    for kind in KINDS.values():
         assert not inspect.isabstract(rules_for(object.__new__(kind))), kind
+
+
+def test_a_graph_goes_where_a_workflow_does(profile_of):
+    graph = wq.switch("a", "b", name="x").graph.copy()
+    assert profile_of(graph, "a", "b", "b", "b").profile == {"branches": {"x": [0.25, 0.75]}}
+
+
+def labelled(task):
+    return Workflow(Task(task, name="n", id=task))
+
+
+def test_the_replay_tells_apart_tasks_that_share_a_name(profile_of):
+    early, late = wq.sequence(labelled("early"), "a"), wq.sequence("b", labelled("late"))
+    found = profile_of(wq.switch(early, late, name="x"), "na", "bn", "bn", "bn", "n")
+    assert found.profile == {"branches": {"x": [0.25, 0.75]}}
+    calls = {row["task"]: row["calls"] for row in found.services}
+    assert calls == {"a": 1, "b": 3, "early": 1, "late": 3}
+    assert "leave out 1 call of 'n'" in found.notes[0]
+    either = profile_of(wq.flow(labelled("one"), labelled("other")), "nn")
+    assert (either.misfits, either.services) == ({}, [])
+
+
+def test_a_task_without_a_duration_is_named(cli, tmp_path):
+    wq.write_workflow(wq.sequence("a", "b"), tmp_path / "flow.json")
+    (tmp_path / "log.csv").write_text("case,task,duration\n1,a,\n1,b,40\n2,a,\n2,b,\n")
+    out = tmp_path / "services.csv"
+    done = cli("profile", tmp_path / "flow.json", tmp_path / "log.csv", "--services", out)
+    assert "no response_time for a service of 'a'" in done.stdout
+    assert "leave out 1 call with no response_time" in done.stdout
+    assert out.read_text().splitlines()[1:] == ["a,observed,2,,", "b,observed,2,40.0,"]
+
+
+def test_a_folder_of_logs(tmp_path):
+    (tmp_path / "monday.csv").write_text("case,task\n1,a\n2,a\n3,a\n")
+    (tmp_path / "tuesday").write_bytes(gzip.compress(b"run;activity\n1;b\n"))
+    (tmp_path / "readme.txt").write_text("Two days.")
+    found = wq.profile_log(wq.switch("a", "b", name="x"), [tmp_path, tmp_path / "monday.csv"])
+    assert found.profile == {"branches": {"x": [0.75, 0.25]}}
+    assert ["readme.txt" in found.notes[0], "1 case with the id" in found.notes[1]] == [True] * 2

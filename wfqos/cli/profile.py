@@ -1,5 +1,6 @@
 """wfqos profile"""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +12,13 @@ from wfqos.errors import InputError, Place
 
 def profile(
     workflow: Annotated[Path, typer.Argument(metavar="WORKFLOW", help="A workflow file.")],
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="Its event log, as CSV or XES.")],
+    logs: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="LOG...",
+            help="Files or folders: event logs, Step Functions histories or traces.",
+        ),
+    ],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the profile to this file.")
     ] = None,
@@ -19,30 +26,44 @@ def profile(
         Path | None,
         typer.Option(metavar="FILE", help="Write each observed service's figures to this CSV."),
     ] = None,
+    samples: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each call to this CSV.")
+    ] = None,
+    entry: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The traces' entry point; by default the commonest."),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Count branch probabilities and loop passes in an event log."""
+    """Count branches, loop passes and calls in logs, histories or traces."""
     import json
 
     from wfqos.formats.text import write_new
     from wfqos.mining.profiling import profile_log
+    from wfqos.mining.profiling.sources import find_sources
     from wfqos.report.files import check_output
-    from wfqos.report.profiling import print_profile, profile_yaml, services_csv
+    from wfqos.report.profiling import print_profile, profile_yaml, samples_csv, services_csv
 
-    used = [workflow.resolve(), log.resolve()]
-    for path in filter(None, (out, services)):
-        if path.resolve() in used:
+    used = [Path(os.path.realpath(path)) for path in (workflow, *logs)]
+    for path in filter(None, (out, services, samples)):
+        if (real := Path(os.path.realpath(path))) in used:
             raise InputError("this file is named twice", Place(str(path)), "Choose another name.")
-        used.append(path.resolve())
+        is_beside_logs = force and not set(real.parents).isdisjoint(used)
+        if is_beside_logs and real in (file.resolve() for file in find_sources(logs).files):
+            cause = "this file is among the logs, and is not replaced"
+            raise InputError(cause, Place(str(path)), "Write to another folder.")
+        used.append(real)
         check_output(path, force)
-    found = profile_log(workflow, log)
+    found = profile_log(workflow, logs, entry=entry)
     files: dict[Path, str | bytes] = {}
     if out:
         is_json = out.suffix.lower() == ".json"
         files[out] = json.dumps(found.profile, indent=2) + "\n" if is_json else profile_yaml(found)
     if services:
-        files[services] = services_csv(found, str(log))
+        files[services] = services_csv(found, str(logs[0]))
+    if samples:
+        files[samples] = samples_csv(found, str(logs[0]))
     for path, data in files.items():
         write_new(path, data, overwrite=force)
     if as_json:

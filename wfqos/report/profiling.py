@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from statistics import fmean
 from typing import Any
 
 import yaml
 
 from wfqos.errors import InputError, Place, quoted
-from wfqos.figures import counted, percent
+from wfqos.figures import counted, duration, percent
 from wfqos.formats.tables import csv_bytes
 from wfqos.mining.profiling import LogProfile
 from wfqos.report.text import Table, print_line, print_list, print_table
@@ -32,9 +33,15 @@ def print_profile(found: LogProfile) -> None:
     print_table(Table("Counted per visit", ["key", "outcome", "visits", "share"], rows, [2, 3]))
     loops = found.profile.get("loops", {}).items()
     print_list("Loops", (f"{name}: {_inline(figures)}" for name, figures in loops))
+    waits = found.profile.get("delays", {}).items()
+    print_list("Mean waits", (f"{name}: {duration(mean)}" for name, mean in waits))
+    if found.runs:
+        print_table(_calls_table(found))
+        print_list("Runs", [_runs_line(found)])
     unknown = (each for each in found.figures if each.reason)
     print_list("Left out", (f"{each.section}.{each.name}: {each.reason}" for each in unknown))
     print_list("Cases that do not fit", _misfit_lines(found))
+    print_list("Notes", found.notes)
 
 
 def profile_yaml(found: LogProfile) -> str:
@@ -50,12 +57,48 @@ def profile_yaml(found: LogProfile) -> str:
 
 
 def services_csv(found: LogProfile, log: str) -> bytes:
-    header = list(found.services[0])
-    if not {"response_time", "cost"} & set(header):
-        cure = "Give every task's events a start and an end, or a duration."
+    return _csv(found.services, log)
+
+
+def samples_csv(found: LogProfile, log: str) -> bytes:
+    return _csv(found.samples, log)
+
+
+def _csv(rows: list[dict[str, Any]], log: str) -> bytes:
+    if not rows:
+        raise InputError("the runs call no task", Place(log), "Ask for the profile alone.")
+    figures = ("response_time", "cost", "availability", "failed")
+    if all(row.get(name) is None for row in rows for name in figures):
+        cure = (
+            "Give its events a start and an end (start_time, end_time), a duration, "
+            "or a timestamp and a lifecycle:transition of start or complete."
+        )
         raise InputError("the log does not say how long its calls took", Place(log), cure)
-    rows = (["" if cell is None else cell for cell in row.values()] for row in found.services)
-    return csv_bytes([header, *rows])
+    return csv_bytes([list(rows[0]), *(map(_cell, row.values()) for row in rows)])
+
+
+def _cell(value: Any) -> Any:
+    return "" if value is None else str(value).lower() if isinstance(value, bool) else value
+
+
+def _calls_table(found: LogProfile) -> Table:
+    rows = [
+        [
+            row["task"],
+            row["service"],
+            f"{row['calls']:,}",
+            f"{row.get('failures', 0):,}",
+            "-" if row.get("response_time") is None else duration(row["response_time"]),
+        ]
+        for row in found.services
+    ]
+    return Table("Calls", ["task", "service", "attempts", "failed", "mean"], rows, [2, 3, 4])
+
+
+def _runs_line(found: LogProfile) -> str:
+    line = f"{sum(run['failed'] for run in found.runs):,} of {len(found.runs):,} failed"
+    times = [run["response_time"] for run in found.runs if run["response_time"] is not None]
+    return f"{line}; a run took {duration(fmean(times), 5)} on average" if times else line
 
 
 def _inline(value: Any) -> str:

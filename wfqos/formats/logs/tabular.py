@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable
-from functools import partial
+import math
+from dataclasses import replace
 
-from wfqos.attributes import Kind
-from wfqos.errors import InputError, warn
-from wfqos.formats.logs.events import Cases, Event, in_order, read_time
+import numpy as np
+
+from wfqos.attributes import KNOWN_ATTRIBUTES
+from wfqos.errors import InputError, Place, warn
+from wfqos.formats.catalogue.figures import Floats
+from wfqos.formats.catalogue.headers import Heading, Headings
+from wfqos.formats.catalogue.margins import without_margins
+from wfqos.formats.logs.columns import read_columns
+from wfqos.formats.logs.events import Cases, Event
+from wfqos.formats.logs.lifecycle import ENDS, Record, Transition, cases_of, transition_of
+from wfqos.formats.logs.time_columns import Times, starts_and_ends
 from wfqos.formats.tables import Required, Table
-from wfqos.units import read_figure
+from wfqos.units import MILLISECONDS
 
 LOG_COLUMNS: Required = {
     "case_id": (
@@ -19,38 +26,41 @@ LOG_COLUMNS: Required = {
     ),
     "activity": ("concept_name", "activity_name", "task", "task_name", "event", "event_name"),
 }
-_START = ("start_time", "start_timestamp", "start", "started_at", "start_date")
-_END = (
-    *("end_time", "end_timestamp", "complete_timestamp", "end", "ended_at", "end_date"),
-    *("time_timestamp", "timestamp", "time"),
-)
 _SERVICE = ("service", "org_resource", "resource")
-_DURATION = ("response_time", "response_time_ms", "duration", "duration_ms")
-_YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4})(?:[ T,]+(\d\d?)(:.*))?")
-_YEAR_1973 = 1e11
-_TIME_CURE = "Write it like 2025-03-31T14:05:09.250, or as Unix time."
+_TRANSITION = ("lifecycle_transition", "lifecycle", "transition", "lifecycle_state")
+_STATUS = ("status", "state", "event_type", "type", "phase", "outcome", "result")
+_INSTANCE = (
+    *("concept_instance", "activity_instance", "activity_instance_id", "task_instance"),
+    *("task_instance_id", "instance", "instance_id"),
+)
+_DURATION = (
+    *("response_time", "duration", "latency", "elapsed", "elapsed_time"),
+    *("execution_time", "processing_time", "service_time"),
+)
+_COST = ("cost", "cost_total", "total_cost")
+_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+# A unit is taken to be the durations' own if it brings them this near to end minus start.
+_UNIT_TOLERANCE = 0.1
 
 
 def cases_of_table(table: Table) -> Cases:
-    cases, activities = (_filled(table, table.require(k, *v)) for k, v in LOG_COLUMNS.items())
-    events = map(
-        Event,
-        activities,
-        _times(table, _START),
-        _times(table, _END),
-        _texts(table, _SERVICE),
-        _numbers(table, _DURATION, partial(_amount, Kind.DURATION), "Write it like 250 or 1.5 s."),
-        _numbers(table, ("cost", "cost_total"), partial(_amount, Kind.ADDITIVE), "Give 0 or more."),
-    )
-    transitions = _texts(table, ("lifecycle_transition", "lifecycle", "transition"))
-    records: dict[str, list[tuple[str, Event]]] = {}
-    for row, (case, transition, event) in enumerate(zip(cases, transitions, events, strict=True)):
-        if event.start is not None and event.end is not None and event.end < event.start:
-            raise InputError(
-                "the event ends before it starts", table.place(row), "Check its times."
-            )
-        records.setdefault(case, []).append((transition, event))
-    return {case: in_order(own) for case, own in records.items()}
+    named = [table.require(key, *aliases) for key, aliases in LOG_COLUMNS.items()]
+    table = without_margins(table, *named)
+    cases, activities = (_filled(table, column) for column in named)
+    starts, ends = starts_and_ends(table)
+    durations, costs = _durations_and_costs(table, starts, ends)
+    has_intervals = any(s is not None and e is not None for s, e in zip(starts, ends, strict=True))
+    transition = table.find(*_TRANSITION)
+    if transition is None and not has_intervals:
+        transition = _unnamed_transition(table, named)
+    services, failed = _texts(table, table.find(*_SERVICE)), _failed(table, transition)
+    events = map(Event, activities, starts, ends, services, durations, costs, failed)
+    instances = _texts(table, table.find(*(k for k in _INSTANCE if k != table.keys[named[0]])))
+    records: dict[str, list[Record]] = {}
+    rows = map(Record, events, _texts(table, transition), instances)
+    for case, record in zip(cases, rows, strict=True):
+        records.setdefault(case, []).append(record)
+    return cases_of(records, Place(table.file))
 
 
 def _filled(table: Table, column: int) -> list[str]:
@@ -61,46 +71,79 @@ def _filled(table: Table, column: int) -> list[str]:
     return texts
 
 
-def _texts(table: Table, keys: tuple[str, ...]) -> list[str]:
-    column = table.find(*keys)
+def _texts(table: Table, column: int | None) -> list[str]:
     return [""] * len(table) if column is None else table.texts(column)
 
 
-def _times(table: Table, keys: tuple[str, ...]) -> list[float | None]:
-    """Dates with the year last are read only if the column shows whether day or month is first."""
-    texts = _texts(table, keys)
-    dates = [match for text in texts if (match := _YEAR_LAST.fullmatch(text))]
-    day_first = any(int(date[1]) > 12 or date[2] == "." for date in dates)
-    month_first = any(int(date[3]) > 12 for date in dates)
-
-    def read(text: str) -> float | None:
-        if day_first != month_first and (date := _YEAR_LAST.fullmatch(text)):
-            day, month = (date[1], date[3]) if day_first else (date[3], date[1])
-            clock = f" {date[5]:0>2}{date[6]}" if date[5] else ""
-            text = f"{date[4]}-{month:0>2}-{day:0>2}{clock}"
-        return read_time(text)
-
-    times = _numbers(table, keys, read, _TIME_CURE)
-    if any(time is not None and 0 < time < _YEAR_1973 for time in times):
-        place = table.place(None, table.find(*keys))
-        warn("these times are read as seconds", place, "Write dates if they are not.")
-    return times
+def _unnamed_transition(table: Table, taken: list[int]) -> int | None:
+    """A column of starts and ends, whatever its header. Only a status may hold other words too."""
+    for column, key in enumerate(table.keys):
+        words = set() if column in taken else set(table.texts(column)) - {""}
+        kinds = set(map(transition_of, words)) if len(words) < 50 else set()
+        has_both = Transition.START in kinds and not kinds.isdisjoint(ENDS)
+        if has_both and (None not in kinds or key in _STATUS):
+            return column
+    return None
 
 
-def _numbers(
-    table: Table, keys: tuple[str, ...], read: Callable[[str], float | None], cure: str
-) -> list[float | None]:
-    numbers: list[float | None] = []
-    for row, text in enumerate(_texts(table, keys)):
-        try:
-            numbers.append(read(text) if text else None)
-        except ValueError:
-            place = table.place(row, table.find(*keys))
-            raise InputError(f"cannot read '{text[:60]}'", place, cure) from None
-    return numbers
+def _failed(table: Table, transition: int | None) -> list[bool | None]:
+    """From a column `failed`, or from a status by which some call did."""
+    if (column := table.find("failed")) is not None:
+        texts = [text.lower().removesuffix(".0") or "false" for text in table.texts(column)]
+        if set(texts) <= _TRUTHS.keys():
+            return [_TRUTHS[text] for text in texts]
+        warn("this column is not read", table.place(None, column), "Write true or false in it.")
+    for column, key in enumerate(table.keys):
+        if key in ("status", "state") and column != transition:
+            kinds = [transition_of(text) if text else None for text in table.texts(column)]
+            if Transition.FAILURE in kinds and Transition.SUCCESS in kinds:
+                outcomes = {Transition.FAILURE: True, Transition.SUCCESS: False}
+                return [kind and outcomes.get(kind) for kind in kinds]
+    return [None] * len(table)
 
 
-def _amount(kind: Kind, text: str) -> float:
-    if (amount := read_figure(text, kind)) < 0:
-        raise ValueError(text)
-    return amount
+def _durations_and_costs(table: Table, starts: Times, ends: Times) -> tuple[Times, Times]:
+    timed, priced = _column(table, "response_time", _DURATION), _column(table, "cost", _COST)
+    figures = read_columns(table, timed | priced)
+    for column, heading in timed.items():
+        if not heading.unit and not any(":" in t or t[-1:].isalpha() for t in table.texts(column)):
+            place = table.place(None, column)
+            figures[column] = _beside_times(figures[column], starts, ends, place)
+
+    def listed(columns: dict[int, Heading]) -> Times:
+        values = figures[next(iter(columns))].tolist() if columns else [math.nan] * len(table)
+        return [None if math.isnan(value) else value for value in values]
+
+    return listed(timed), listed(priced)
+
+
+def _column(table: Table, attribute: str, names: tuple[str, ...]) -> dict[int, Heading]:
+    """The column with the first of some names, if any, whatever unit its header adds."""
+    for name in names:
+        headings = Headings({name: KNOWN_ATTRIBUTES[attribute]})
+        for column, header in enumerate(table.header):
+            if (heading := headings.read(header)) and not heading.spread:
+                table.find(header)  # Refuses two of one name.
+                # This is how pm4py marks the columns that it adds, which are in seconds.
+                return {column: replace(heading, unit="s") if header[:2] == "@@" else heading}
+    return {}
+
+
+def _beside_times(durations: Floats, starts: Times, ends: Times, place: Place) -> Floats:
+    """Durations with no unit are in ms, unless the times show otherwise. NaN is end minus start."""
+    times = np.array([starts, ends], dtype=float)
+    intervals = times[1] - times[0]
+    both = ~np.isnan(intervals + durations)
+    given, seen = durations[both], intervals[both]
+    if not seen.any():
+        return durations
+    errors = {unit: np.abs(given * unit - seen).sum() for unit in set(MILLISECONDS.values())}
+    unit = min(errors, key=errors.__getitem__)
+    if errors[unit] <= _UNIT_TOLERANCE * seen.sum():
+        # Times in whole seconds say less than a duration does, and rounded minutes less than times.
+        return durations * unit if unit <= 1000 else np.where(both, np.nan, durations * unit)
+    if (np.abs(given - seen) < 1000).all() and not (times[:, both] % 1000).any():
+        return durations
+    cause = "these durations have no unit, and do not agree with the start and end beside them"
+    warn(cause, place, "End minus start is used. To use them, write a header like duration (ms).")
+    return np.full(len(durations), np.nan)

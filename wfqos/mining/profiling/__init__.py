@@ -1,38 +1,44 @@
-"""Derives a profile, and the services' figures, from an event log."""
+"""Derives a profile, and the services' figures, from event logs, histories or traces."""
 
 from __future__ import annotations
 
-import os
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, assert_never
 
-import numpy as np
-
-from wfqos.errors import InputError, Place, quoted, warn
-from wfqos.formats.logs import read_log
-from wfqos.formats.logs.events import Cases, Event
+from wfqos.errors import InputError
+from wfqos.formats.histories import read_histories
+from wfqos.formats.logs import read_unpacked
 from wfqos.formats.text import FilePath
-from wfqos.formats.workflows import read_workflow
+from wfqos.formats.traces import Progress
+from wfqos.formats.workflows import WorkflowLike, as_workflow
 from wfqos.json_values import plain
-from wfqos.limits import deep_stack
-from wfqos.mining.profiling.choices import Fit
-from wfqos.mining.profiling.figures import Counted, Tally
+from wfqos.mining.profiling.cases import count_cases, with_drawn_links
+from wfqos.mining.profiling.evidence import Evidence
+from wfqos.mining.profiling.executions import count_executions
+from wfqos.mining.profiling.figures import Counted
 from wfqos.mining.profiling.moves import Rules
-from wfqos.mining.profiling.replay import Calls, replay
-from wfqos.problem.matching import tasks_meant
-from wfqos.workflow.activities import Activity, Flow
-from wfqos.workflow.links import declared_links
+from wfqos.mining.profiling.services import sample_rows, service_rows
+from wfqos.mining.profiling.sources import LogKind, Sources, find_sources, read_logs
+from wfqos.mining.profiling.traced import count_traces
 from wfqos.workflow.workflow import Workflow
 
 
 @dataclass(frozen=True)
 class LogProfile:
-    """What a log says of a workflow. `profile` and `services` are what `Problem` takes.
+    """What a log says of a workflow. `profile`, `services` and `samples` are what `Problem` takes.
 
-    `misfits` gives the reason for each case that does not fit, and so is not counted. `ignored`
-    has the number of events of each activity that the workflow lacks.
+    Attributes:
+        profile: The probabilities, loop counts and waits that the log determines.
+        cases: The number of cases, executions or traces.
+        figures: The counts behind each figure, or the reason why it is left out.
+        misfits: The reason for each case that does not fit, and so is not in the profile.
+        ignored: The number of events of each activity that the workflow lacks.
+        services: A row for each service: its `calls`, which count every attempt, its mean
+            figures and, if the log tells of them, its `failures` and `availability`.
+        samples: A row for each attempt, with its `run`.
+        runs: For each execution or trace that fits: its `response_time`, and whether it `failed`.
+        notes: What was left out or taken for granted.
     """
 
     profile: Mapping[str, Any]
@@ -41,117 +47,103 @@ class LogProfile:
     misfits: Mapping[str, str] = field(repr=False)
     ignored: Mapping[str, int]
     services: list[dict[str, Any]] = field(repr=False)
+    samples: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    runs: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """As `wfqos profile --json` prints it."""
-        return {"version": 1, **plain(vars(self))}
+        """As `wfqos profile --json` prints it.
+
+        Returns:
+            The `version` of the layout, and each attribute but `samples`, as JSON can hold it.
+
+        Example:
+            >>> folder = "samples/checkout"
+            >>> found = wq.profile_log(f"{folder}/checkout.bpel", f"{folder}/made-up-log.csv")
+            >>> found.to_dict()["cases"]
+            40
+        """
+        return {"version": 1, **plain({k: v for k, v in vars(self).items() if k != "samples"})}
 
 
-def profile_log(workflow: Workflow | FilePath, log: FilePath) -> LogProfile:
-    """Replays each case of an event log (a table or XES), and counts the choices per visit.
+def profile_log(
+    workflow: WorkflowLike,
+    log: FilePath | Iterable[FilePath],
+    *,
+    entry: str | None = None,
+    progress: Progress | None = None,
+) -> LogProfile:
+    """Counts the choices that a workflow's runs made, per visit, and measures their calls.
 
     A figure that the log does not determine is left out of the profile, and `figures` says why.
+
+    Args:
+        workflow: A workflow, its networkx graph, or its file.
+        log: Files or folders, gzipped or not, of one kind: event logs (tables or XES), execution
+            histories of Step Functions, or traces. The kind is told by the content.
+        entry: For traces, the entry point whose runs count. By default it is the commonest.
+        progress: Is called, while traces are read, with the share that is done.
+
+    Returns:
+        The profile, the services and their calls, and what was left out.
+
+    Raises:
+        InputError: A file cannot be read, the files are of several kinds, or no case fits.
+
+    Example:
+        >>> workflow = wq.read_workflow("samples/checkout/checkout.bpel")
+        >>> found = wq.profile_log(workflow, "samples/checkout/made-up-log.csv")
+        >>> found.profile["branches"]
+        {'risk': [0.12820513, 0.87179487]}
+        >>> found.misfits
+        {'order-17': "it stops early, after 'charge'"}
+        >>> problem = wq.Problem(workflow, found.services, profile=found.profile)
     """
-    if not isinstance(workflow, Workflow):
-        workflow = read_workflow(workflow)
-    cases, place = read_log(log), Place(os.fspath(log))
-    tasks, ignored = _match_activities(workflow, cases, place)
-    calls: dict[str, Calls] = {
-        case: tuple((tasks[event.activity],) for event in events if event.activity in tasks)
-        for case, events in cases.items()
-    }
-    variants = Counter(calls.values())
-    with deep_stack():
-        fits = _replay_all(workflow, variants)
-    tally = Tally()
-    for variant, fit in fits.items():
-        if isinstance(fit, Fit):
-            tally.add(fit, variants[variant])
-    misfits = {case: why for case, own in calls.items() if isinstance(why := fits[own], str)}
-    if len(misfits) == len(cases):
-        case, why = next(iter(misfits.items()))
+    workflow = as_workflow(workflow)
+    sources = find_sources(log)
+    found = _evidence(workflow, sources, entry, progress)
+    if len(found.misfits) == found.cases:
+        case, why = next(iter(found.misfits.items()))
         cause = f"no case fits the workflow; in the case '{case}', {why}"
-        raise InputError(cause, place, "Check that the log is of this workflow.")
-    figures = Rules(_with_drawn_links(workflow, keep_guesses=True)).figures(tally)
+        raise InputError(cause, sources.place, "Check that the log is whole, and of this workflow.")
+    figures = Rules(with_drawn_links(workflow, keep_guesses=True)).figures(found.tally)
     profile: dict[str, Any] = {}
     for figure in figures:
         if figure.value is not None:
             profile.setdefault(figure.section, {})[figure.name] = figure.value
+    samples = sample_rows(found.calls)
+    services, gaps = service_rows(samples)
     return LogProfile(
-        profile, len(cases), tuple(figures), misfits, ignored, _services(cases, tasks)
+        profile,
+        found.cases,
+        tuple(figures),
+        found.misfits,
+        found.ignored,
+        services,
+        samples,
+        found.runs,
+        (*found.notes, *gaps),
     )
 
 
-def _match_activities(
-    workflow: Workflow, cases: Cases, place: Place
-) -> tuple[dict[str, str], dict[str, int]]:
-    logged = Counter(event.activity for events in cases.values() for event in events)
-    tasks = tasks_meant(workflow, logged)
-    if not tasks:
-        cause = f"none of the log's activities ({quoted(logged, 5)}) is a task of the workflow"
-        raise InputError(cause, place, f"Name them like its tasks: {quoted(workflow.tasks, 5)}.")
-    known = {name for part in workflow.root.walk() for name in (part.name, part.id)}
-    ignored = {name: n for name, n in logged.items() if name not in tasks and name not in known}
-    if ignored:
-        warn(f"the workflow has no task {quoted(ignored)}", place, "Those events are ignored.")
-    return tasks, ignored
-
-
-def _replay_all(workflow: Workflow, variants: Counter[Calls]) -> dict[Calls, Fit | str]:
-    """Links that were only guessed to exclude each other are freed, if more cases then fit."""
-
-    def attempt(keep_guesses: bool) -> tuple[int, dict[Calls, Fit | str]]:
-        rules = Rules(_with_drawn_links(workflow, keep_guesses))
-        fits = {calls: replay(rules, calls) for calls in variants}
-        return sum(variants[calls] for calls, fit in fits.items() if isinstance(fit, str)), fits
-
-    misfits, fits = attempt(keep_guesses=True)
-    if misfits and any(link.choice for link in declared_links(workflow.root).values()):
-        fewer, freer = attempt(keep_guesses=False)
-        return freer if fewer < misfits else fits
-    return fits
-
-
-def _with_drawn_links(workflow: Workflow, keep_guesses: bool) -> Activity:
-    """The activities as given, with each link's `conditional` and `choice` made plain."""
-    guessed = declared_links(workflow.root)
-
-    def rewrite(activity: Activity) -> Activity:
-        if isinstance(activity, Flow):
-            links = [
-                replace(
-                    link,
-                    conditional=link.conditional or link.probability is not None,
-                    choice=guessed[link.name].choice if keep_guesses or link.choice else None,
-                )
-                for link in activity.links
-            ]
-            activity = replace(activity, links=tuple(links))
-        return activity.map_children(rewrite)
-
-    with deep_stack():
-        return rewrite(workflow.named)
-
-
-def _services(cases: Cases, tasks: Mapping[str, str]) -> list[dict[str, Any]]:
-    """A catalogue's rows, with each figure that the log has for all of them."""
-    calls: dict[tuple[str, str], list[Event]] = {}
-    for event in (event for events in cases.values() for event in events):
-        if event.activity in tasks:
-            calls.setdefault((tasks[event.activity], event.service or "observed"), []).append(event)
-    rows: list[dict[str, Any]] = [
-        {"task": task, "service": service, "calls": len(own)}
-        for (task, service), own in calls.items()
-    ]
-    for name, read in (("response_time", _duration), ("cost", lambda event: event.cost)):
-        columns = [[v for event in own if (v := read(event)) is not None] for own in calls.values()]
-        for row, values in zip(rows, columns, strict=True) if all(columns) else []:
-            row[name] = round(float(np.mean(values)), 12)
-            row[f"{name}_sd"] = round(float(np.std(values, ddof=1)), 12) if values[1:] else None
-    return sorted(rows, key=lambda row: (row["task"], row["service"]))
-
-
-def _duration(event: Event) -> float | None:
-    if event.duration is not None or event.start is None or event.end is None:
-        return event.duration
-    return round(event.end - event.start, 3)
+def _evidence(
+    workflow: Workflow, sources: Sources, entry: str | None, progress: Progress | None
+) -> Evidence:
+    evidence = Evidence(notes=list(sources.notes))
+    if entry is not None and sources.kind is not LogKind.TRACES:
+        cause = f"only traces have entry points, and these are {sources.kind}"
+        raise InputError(cause, sources.place, "Leave the entry out.")
+    match sources.kind:
+        case LogKind.EVENTS:
+            cases, notes = read_logs(sources)
+            evidence.notes += notes
+            count_cases(workflow, cases, sources.place, evidence)
+        case LogKind.HISTORIES:
+            executions, notes = read_histories((str(f), read_unpacked(f)) for f in sources.files)
+            evidence.notes += notes
+            count_executions(workflow, executions, sources.place, evidence)
+        case LogKind.TRACES:
+            count_traces(workflow, sources, entry, progress, evidence)
+        case _:
+            assert_never(sources.kind)
+    return evidence

@@ -14,6 +14,7 @@ class Section(StrEnum):
     LINKS = "links"
     LOOPS = "loops"
     HANDLERS = "handlers"
+    DELAYS = "delays"
     CALLS = "calls"
 
 

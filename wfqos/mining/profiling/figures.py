@@ -35,6 +35,11 @@ class Tally:
         # For each loop, how many visits made each number of passes: all, and those cut short.
         self._passes: dict[str, Counter[int]] = defaultdict(Counter)
         self._cut: dict[str, Counter[int]] = defaultdict(Counter)
+        self._waited: dict[str, float] = defaultdict(float)
+
+    def add_wait(self, name: str, milliseconds: float) -> None:
+        self._visits[Section.DELAYS, name] += 1
+        self._waited[name] += milliseconds
 
     def add(self, fit: Fit, cases: int = 1) -> None:
         self._unclear.update(dict.fromkeys(fit.unclear, cases))
@@ -61,6 +66,12 @@ class Tally:
         count = self._taken[section, name, 0]
         share = _rounded(count / (self._visits[section, name] or 1))
         return self._counted(section, name, [(label, count)], share)
+
+    def waits(self, name: str) -> list[Counted]:
+        """Nothing unless they were timed, which only a history of states does."""
+        visits = self._visits[Section.DELAYS, name]
+        mean = _rounded(self._waited[name] / (visits or 1))
+        return [self._counted(Section.DELAYS, name, [], mean)] if visits else []
 
     def loop(self, loop: Loop) -> Counted:
         name = f"{loop.name}"

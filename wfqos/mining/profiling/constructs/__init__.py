@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, assert_never
 
 from wfqos.mining.profiling.constructs.base import Construct
 from wfqos.mining.profiling.constructs.basic import DelayRules, ExitRules, TaskRules, ThrowRules
@@ -28,10 +28,11 @@ from wfqos.workflow.activities import (
     Throw,
 )
 from wfqos.workflow.diagram import Diagram
+from wfqos.workflow.kinds import known
 
 
 def rules_for(activity: Activity) -> type[Construct[Any, Any]]:
-    match activity:
+    match part := known(activity):
         case Task():
             return TaskRules
         case Delay():
@@ -47,9 +48,10 @@ def rules_for(activity: Activity) -> type[Construct[Any, Any]]:
         case Switch():
             return SwitchRules
         case Loop():
-            return LoopRules if activity.concurrency == 1 else ParallelLoopRules
+            return LoopRules if part.concurrency == 1 else ParallelLoopRules
         case Scope():
             return ScopeRules
         case Diagram():
             return DiagramRules
-    raise TypeError(f"log replay has no rules for {type(activity).__name__}")
+        case _:
+            assert_never(part)

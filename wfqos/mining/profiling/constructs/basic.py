@@ -43,6 +43,9 @@ class DelayRules(_Basic[Delay, None]):
     def start(self, links: Settled, handling: str) -> Iterator[Move]:
         yield Move(self.over(), links)
 
+    def figures(self, tally: Tally) -> list[Counted]:
+        return tally.waits(f"{self.activity.name}") if self.activity.duration is None else []
+
 
 class ExitRules(_Basic[Exit, None]):
     ends_early = True
