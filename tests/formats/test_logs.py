@@ -246,3 +246,9 @@ def test_measurements_below_titles(tmp_path, top, others):
     (tmp_path / "runs.csv").write_text("\n".join([*titles, others + header, *units, *rows]))
     found = read_measurements(tmp_path / "runs.csv", {"time": KNOWN_ATTRIBUTES["time"]})
     assert found["time"].tolist() == [250, 2000]
+
+
+def test_dates_that_have_lost_their_format(events_of):
+    with pytest.warns(wq.InputWarning, match="a spreadsheet's days"):
+        [event] = events_of("case,task,start,end\n1,a,45460.5,45460.5017361111")
+    assert (event.start, event.response_time) == (1718625600000, 150_000)

@@ -49,7 +49,7 @@ def test_traces_profile_a_workflow_with_their_names(traces):
     assert (found.cases, found.misfits, found.ignored) == (4, {}, {})
     assert found.profile == {"branches": {"pay": [0.75, 0.25]}}
     assert figures(found) == {"cart": (4, 0, 30), "card": (4, 1, 15), "shop bank": (1, 0, 50)}
-    assert "other entry points: 'refund'" in found.notes[0]
+    assert "other entries: 'refund'" in found.notes[0]
 
 
 def test_no_time_counts_twice_when_a_task_calls_another(traces):
@@ -65,3 +65,12 @@ def test_the_command_takes_an_entry_point(cli, traces, tmp_path):
     out = tmp_path / "calls.csv"
     cli("profile", tmp_path / "flow.json", traces, "--entry", "refund", "--samples", out)
     assert out.read_text().splitlines()[1:] == ["bank,shop,70.0,false,1"]
+
+
+def test_the_names_that_discovery_makes_up(traces):
+    cart = wq.sequence("cart (own time)", "query in cart", "query #2", name="cart")
+    found = wq.profile_log(wq.sequence(cart, wq.switch("card", "bank", name="pay")), traces)
+    assert (found.misfits, found.profile) == ({}, {"branches": {"pay": [0.75, 0.25]}})
+    times = {task: time for task, (_, _, time) in figures(found).items()}
+    assert times == {"query in cart": 10, "query #2": 15, "card": 15, "bank": 50}
+    assert "no span is 'cart (own time)'" in found.notes[-1]

@@ -25,6 +25,9 @@ _STARTS, _ENDS, _STAMPS = (
 )
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d")
 _FLAG_LENGTHS = set(range(len("false") + 1))
+# The days from 1982 to 2064, which a spreadsheet shows once a date has lost its format.
+_DAY_NUMBER = re.compile(r"[345]\d{4}(?:[.,]\d+)?")
+_DAY_1970 = 25569
 _YEAR_1973 = 1e11
 
 
@@ -36,9 +39,12 @@ class _Column(NamedTuple):
 
 def starts_and_ends(table: Table) -> tuple[Times, Times]:
     columns = [_find(table, _STARTS), _find(table, _ENDS) or _find(table, _STAMPS)]
-    calendar = Calendar(text for column in columns if column for text in column.texts)
+    texts = [text for column in columns if column for text in column.texts if text]
+    calendar = Calendar(texts)
+    # Seconds would hardly have five decimals.
+    are_days = all(map(_DAY_NUMBER.fullmatch, texts)) and any(text[10:] for text in texts)
     untimed: Times = [None] * len(table)
-    starts, ends = (_read(table, c, calendar) if c else untimed for c in columns)
+    starts, ends = (_read(table, c, calendar, are_days) if c else untimed for c in columns)
     for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
         if start is not None and end is not None and end < start:
             cause = "the event ends before it starts"
@@ -70,7 +76,14 @@ def _find(table: Table, header: re.Pattern[str]) -> _Column | None:
     return others[0]._replace(texts=texts)
 
 
-def _read(table: Table, column: _Column, calendar: Calendar) -> Times:
+def _read(table: Table, column: _Column, calendar: Calendar, are_days: bool) -> Times:
+    if not column.unit and are_days:
+        cure = "If they are not, put their unit in the header: start (s)."
+        warn("these times are read as a spreadsheet's days", table.place(None, column.number), cure)
+        days = [text.replace(",", ".") for text in column.texts]
+        return [
+            round((float(day) - _DAY_1970) * MILLISECONDS["d"]) if day else None for day in days
+        ]
     times: Times = []
     for row, text in enumerate(column.texts):
         try:

@@ -20,10 +20,16 @@ from wfqos.workflow.links import declared_links
 from wfqos.workflow.workflow import Workflow
 
 
-def count_cases(workflow: Workflow, cases: Cases, place: Place, evidence: Evidence) -> None:
-    """A case that is among the misfits already gives only its calls."""
+def count_cases(
+    workflow: Workflow,
+    cases: Cases,
+    place: Place,
+    evidence: Evidence,
+    meanings: dict[str, tuple[str, ...]] | None = None,
+) -> None:
+    """`meanings` has each activity's tasks. A case that is a misfit already gives only calls."""
     logged = Counter(event.activity for events in cases.values() for event in events)
-    meanings = tasks_named(workflow, logged)
+    meanings = meanings or tasks_named(workflow, logged)
     if not meanings:
         cause = f"none of the log's activities ({quoted(logged, 5)}) is a task of the workflow"
         raise InputError(cause, place, f"Name them like its tasks: {quoted(workflow.tasks, 5)}.")
@@ -56,7 +62,7 @@ def count_cases(workflow: Workflow, cases: Cases, place: Place, evidence: Eviden
                 evidence.calls.append(Call(case, task, event))
     evidence.notes += [
         f"the services leave out {counted(count, 'call')} of '{name}', "
-        f"which could be any of the tasks {quoted(meanings[name])}; log their ids"
+        f"which could be any of the tasks {quoted(meanings[name])}"
         for name, count in unplaced.items()
     ]
 

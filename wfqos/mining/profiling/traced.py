@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 
 from wfqos.errors import quoted
 from wfqos.formats.logs.events import Event
 from wfqos.formats.traces import Progress, collector_paused, read_traces
 from wfqos.limits import deep_stack
-from wfqos.mining.profiling.cases import count_cases, tasks_named
+from wfqos.mining.profiling.cases import count_cases
 from wfqos.mining.profiling.evidence import Evidence
 from wfqos.mining.profiling.sources import Sources
+from wfqos.mining.profiling.span_names import BACKGROUND, OPENING, OWN_TIME, SpanNames
 from wfqos.mining.traces import Call, Run, runs_of
 from wfqos.workflow.activities import Loop, Task
 from wfqos.workflow.workflow import Workflow
@@ -24,71 +24,83 @@ def count_traces(
     progress: Progress | None,
     evidence: Evidence,
 ) -> None:
-    traced = runs_of(read_traces(sources.files, progress), entry)
-    evidence.notes += traced.notes
-    if others := [name for name in traced.entries if name != traced.entry]:
-        note = f"only the runs of '{traced.entry}' count; other entry points: {quoted(others, 5)}"
-        evidence.notes.append(note)
-    # A trace's id is not copied: it leads to whatever else the trace holds.
-    runs = {str(number): run for number, run in enumerate(traced.runs, 1)}
-    selection = _Selection(_activities(workflow, traced.runs), _looped(workflow))
     with collector_paused(), deep_stack():
+        traced = runs_of(read_traces(sources.files, progress), entry)
+        # A trace's id is not copied: it leads to whatever else the trace holds.
+        runs = {str(number): run for number, run in enumerate(traced.runs, 1)}
+        names = SpanNames(workflow, (call for run in traced.runs for call in run.walk()))
+        selection = _Selection(names)
         cases = {name: selection.events(run) for name, run in runs.items()}
-        count_cases(workflow, cases, sources.place, evidence)
+        count_cases(names.workflow, cases, sources.place, evidence, names.meanings)
+    evidence.calls = [
+        # Nothing waits for a call in the background, so it takes no time and cannot fail.
+        call._replace(event=call.event._replace(duration=0.0, failed=False))
+        if BACKGROUND in call.task
+        else call
+        for call in evidence.calls
+        if not call.task.endswith(OPENING)
+    ]
     for name, run in runs.items():
         if name not in evidence.misfits:
             evidence.add_run(name, round(run.duration, 3), run.entry.failed)
-    if selection.callers:
-        note = f"the time of {quoted(selection.callers, 5)} is without that of the tasks called"
-        evidence.notes.append(note)
+    notes = evidence.notes
+    notes += traced.notes
+    if others := [name for name in traced.entries if name != traced.entry]:
+        notes.append(f"only runs of '{traced.entry}' count; other entries: {quoted(others, 5)}")
+    callers = dict.fromkeys(c.task for c in evidence.calls if c.event.activity in selection.callers)
+    if callers:
+        notes.append(f"the time of {quoted(callers, 5)} is without that of the tasks called")
+    if untraced := [task for task in workflow.tasks if OWN_TIME in task]:
+        notes.append(f"no span is {quoted(untraced, 3)}; `wfqos init` measures such times")
 
 
-def _activities(workflow: Workflow, runs: list[Run]) -> dict[str, str]:
-    """For the calls that are tasks, the name that says so: with their owner, or without."""
-    names = {
-        call.task: (call.task, f"{call.owner} {call.operation}", call.operation)
-        for run in runs
-        for call in run.walk()
-    }
-    known = tasks_named(workflow, {name for own in names.values() for name in own})
-    found = {task: next((n for n in own if n in known), None) for task, own in names.items()}
-    return {task: name for task, name in found.items() if name}
-
-
-def _looped(workflow: Workflow) -> set[str]:
-    """The tasks whose further attempts can only be passes of a loop."""
-    loops = (part for part in workflow.root.walk() if isinstance(part, Loop))
-    tasks = (part for loop in loops for part in loop.walk() if isinstance(part, Task))
-    return {task.task for task in tasks if not task.retry}
-
-
-@dataclass
 class _Selection:
     """What a task calls is part of it. A call that is no task stands for those that it makes."""
 
-    activities: Mapping[str, str]
-    looped: set[str]
-    callers: dict[str, None] = field(default_factory=dict)
+    def __init__(self, names: SpanNames) -> None:
+        self.callers: set[str] = set()
+        self._names = names
+        # Discovery puts the calls that nothing waits for at the end.
+        self._has_background = any(BACKGROUND in task for task in names.workflow.tasks)
+        loops = (part for part in names.workflow.root.walk() if isinstance(part, Loop))
+        inside = (part for loop in loops for part in loop.walk() if isinstance(part, Task))
+        # The further attempts of these tasks can only be passes of their loop.
+        self._looped = {task.task for task in inside if not task.retry}
 
     def events(self, run: Run) -> list[Event]:
-        events: list[Event] = []
-        for top in (run.entry, *run.background):
-            self._add(top, events, in_task=False)
-        return sorted(events, key=lambda event: event.time)
+        awaited: list[Event] = []
+        self._add(run.entry, None, awaited, in_task=False, in_background=False)
+        others: list[Event] = []
+        for call in run.background:
+            self._add(call, run.entry, others, in_task=False, in_background=True)
+        parts = (awaited, others) if self._has_background else (awaited + others,)
+        return [event for part in parts for event in sorted(part, key=lambda event: event.time)]
 
-    def _add(self, call: Call, events: list[Event], in_task: bool) -> list[Call]:
+    def _add(
+        self,
+        call: Call,
+        parent: Call | None,
+        events: list[Event],
+        in_task: bool,
+        in_background: bool,
+    ) -> list[Call]:
         """Adds the events of a call and those below it. Returns the outermost that are tasks."""
-        name, position = self.activities.get(call.task), len(events)
-        in_task = in_task or bool(name)
-        inner = [task for child in call.children for task in self._add(child, events, in_task)]
+        name = self._names.name_of(call, parent, in_background)
+        tasks = self._names.meanings[name] if name else ()
+        position, in_task = len(events), in_task or bool(tasks)
+        inner = [
+            task
+            for child in call.children
+            for task in self._add(child, call, events, in_task, in_background)
+        ]
         if name is None:
             if not (in_task or call.children):
                 events.append(Event(call.task, call.start))
             return inner
         if inner:
-            self.callers[name] = None
+            self.callers.add(name)
         own = round(max(call.end - call.start - sum(_covered(inner)), 0), 6)
-        is_retry = call.attempt > 1 and name not in self.looped
+        is_retry = call.attempt > 1 and self._looped.isdisjoint(tasks)
         event = Event(
             name, call.start, call.end, call.service, own, call.cost, call.failed, is_retry
         )
