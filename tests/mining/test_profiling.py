@@ -8,7 +8,8 @@ from tests.conftest import ROOT
 from tests.random_problems import EVERYTHING, random_services, random_workflow
 from wfqos.mining.profiling.constructs import rules_for
 from wfqos.simulation import ledger, loops, simulate
-from wfqos.workflow.activities import Task
+from wfqos.workflow.activities import Delay, Task
+from wfqos.workflow.diagram import Arc, Diagram, Gate, Step
 from wfqos.workflow.kinds import KINDS
 from wfqos.workflow.workflow import Workflow
 
@@ -189,3 +190,12 @@ def test_a_folder_of_logs(tmp_path):
     found = wq.profile_log(wq.switch("a", "b", name="x"), [tmp_path, tmp_path / "monday.csv"])
     assert found.profile == {"branches": {"x": [0.75, 0.25]}}
     assert ["readme.txt" in found.notes[0], "1 case with the id" in found.notes[1]] == [True] * 2
+
+
+def test_an_inclusive_gateway_that_the_model_draws_otherwise(profile_of):
+    steps = [Step("g", Delay(name="g"), split=Gate.INCLUSIVE), *(Step(t, Task(t)) for t in "ab")]
+    workflow = Workflow(Diagram(tuple(steps), (Arc("g", "a"), Arc("g", "b")), "g"))
+    [note] = profile_of(workflow, "a", "a", "ab", "b").notes
+    assert "in 75% of its visits" in note
+    assert "will take it in 87.5%" in note
+    assert not profile_of(workflow, "a", "ab").notes
