@@ -96,3 +96,18 @@ def test_a_shared_text_counts_each_time_that_it_is_used(uses, is_refused):
             parse_table(made.getvalue(), "f", REQUIRED)
     else:
         assert len(parse_table(made.getvalue(), "f", REQUIRED).texts(1)[0]) == 10**6
+
+
+@pytest.mark.parametrize(
+    "odd",
+    ["b,y,2", "", "# note", "task,service,cost", " b, y,2", "b,y", 'b,"y,z",2', ",,", "b,y,\r"],
+)
+def test_a_long_table_is_read_as_a_short_one(odd):
+    def read(count):
+        rows = "a,x,1.5\r\n" * count
+        text = f"Offers\ntask, service,cost\n{rows}{odd}\nc,z,3\n\n"
+        table = parse_table(text.encode(), "f", REQUIRED)
+        ends = [column[count - 1 :] for column in table.columns]
+        return ends, [line - count for line in table.lines[count - 1 :]]
+
+    assert read(30_000) == read(3)

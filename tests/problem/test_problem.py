@@ -1,6 +1,7 @@
 import csv
 import pickle
 
+import networkx as nx
 import pytest
 from pytest import approx
 
@@ -162,3 +163,9 @@ def test_replacing_the_weights_or_the_formula_keeps_the_other():
 def test_a_provider_is_no_misspelt_price():
     services = [{"task": "a", "service": "x", "provider": "P0", "cost": 1}]
     assert wq.Problem(wq.sequence("a"), services).attributes == ("cost",)
+
+
+def test_a_graph_goes_where_a_workflow_does():
+    services = [{"task": task, "service": "s", "time": time} for time, task in enumerate("abc", 1)]
+    problem = wq.Problem(nx.DiGraph([("a", "b"), ("a", "c")]), services)
+    assert wq.evaluate(problem) == {"time": 4}

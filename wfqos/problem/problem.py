@@ -14,7 +14,7 @@ from wfqos.errors import NOWHERE, InputError, Place, suggest
 from wfqos.expressions.formula import formula
 from wfqos.expressions.nodes import Expression
 from wfqos.formats.profile import with_profile
-from wfqos.formats.workflows import read_workflow
+from wfqos.formats.workflows import WorkflowLike, as_workflow
 from wfqos.modes import Mode
 from wfqos.problem import objectives
 from wfqos.problem.compiled import Evaluator
@@ -65,7 +65,7 @@ class Problem:
 
     def __init__(
         self,
-        workflow: Workflow | str | PathLike[str],
+        workflow: WorkflowLike,
         services: Any = None,
         *,
         samples: Any = None,
@@ -80,8 +80,7 @@ class Problem:
         constraints: Iterable[str] = (),
         _locate: Locate = key_path,
     ) -> None:
-        if not isinstance(workflow, Workflow):
-            workflow = read_workflow(workflow)
+        workflow = as_workflow(workflow)
         self.workflow: Workflow = workflow if profile is None else with_profile(workflow, profile)
         extra = None if overhead is None else read_overhead(overhead, _locate("overhead"))
         given = {"services": services, "samples": samples}

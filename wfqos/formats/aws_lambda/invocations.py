@@ -116,4 +116,5 @@ def _reports(file: str, task: str, notes: list[Assumption]) -> list[Report]:
         place = table.place(first) if table else Place(file, text.count("\n", 0, first) + 1)
         warn(cause, place, "Export the log again.")
         notes.append(Assumption(cause, place))
-    return [report for report in reports if report.is_whole]
+        return [report for report in reports if report.is_whole]
+    return reports

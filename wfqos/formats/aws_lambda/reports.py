@@ -16,6 +16,11 @@ from typing import Any
 _GAP = r"(?:\s|\\++(?:[tnr]|u0009))"
 _ID = r"[\w<>*.-]{1,80}+"
 _REPORT = re.compile(rf"REPORT{_GAP}++RequestId:{_GAP}*+({_ID})?")
+# Nearly every line goes on like this, and one match is much quicker than a match for each field.
+_USUAL = re.compile(
+    r"\tDuration: (\d+\.\d+) ms\tBilled Duration: (\d+) ms\tMemory Size: (\d+) MB\t"
+    r"Max Memory Used: \d+ MB\t?\r?\n(?!\s*(?:Init|Rest|Stat))"
+)
 _FIELD = re.compile(
     rf"{_GAP}*+(?:((?:[A-Z][a-z]++ ){{0,2}}(?:Duration|Size|Used)):{_GAP}*+"
     rf"(\d{{1,12}}+(?:\.\d++)?){_GAP}*+(?:ms|MB)|Status:{_GAP}*+([a-z]++))"
@@ -52,8 +57,8 @@ class Report:
 
     @property
     def is_whole(self) -> bool:
-        figures = (self.duration, self.billed, self.megabytes, self.start)
-        return self.megabytes > 0 and all(0 <= figure < 1e12 for figure in figures)
+        is_finite = self.duration + self.billed + self.megabytes + self.start < 1e12
+        return is_finite and self.megabytes > 0 and min(self.duration, self.billed, self.start) >= 0
 
 
 def find_reports(text: str) -> list[Report]:
@@ -88,6 +93,10 @@ def _report_lines(text: str) -> list[Report]:
     """No container is parsed: JSON, CSV and plain text all leave the line as it is."""
     reports = []
     for head in _REPORT.finditer(text):
+        if usual := _USUAL.match(text, head.end()):
+            duration, billed, size = map(float, usual.groups())
+            reports.append(Report(head[1] or "", duration, billed, size, 0.0, False, head.start()))
+            continue
         figures: dict[str, float] = {}
         status, offset = "", head.end()
         while field := _FIELD.match(text, offset):

@@ -126,7 +126,7 @@ class Numerals:
 
     def _mark(self, file_marks: Callable[[], set[str]]) -> str:
         has_comma = "," in self._joined
-        doubtful = _FIND_AMBIGUOUS.search(self._joined)
+        doubtful = (has_comma or "." in self._joined) and _FIND_AMBIGUOUS.search(self._joined)
         if not doubtful:
             return "," if has_comma else "."
         marks = self.marks or file_marks()

@@ -7,11 +7,13 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from dataclasses import replace
+from itertools import islice, repeat
 from typing import Any
 
 from wfqos.errors import InputError, Place
 from wfqos.formats.tables.table import (
+    MAX_CELLS,
     MAX_COLUMNS,
     MAX_ROWS,
     ROWS_ABOVE_HEADER,
@@ -38,7 +40,38 @@ def parse_delimited(text: str, file: str | None, required: Required) -> Table:
     else:
         sample = text[:_SAMPLE_CHARACTERS]
         delimiter = max(DELIMITERS, key=lambda mark: _fit(sample, mark, required))
+    if len(text) > _SAMPLE_CHARACTERS and (
+        table := _regular_table(text, delimiter, file, required)
+    ):
+        return table
     return build_table(delimited_rows(text, delimiter, file), required, file, delimiter=delimiter)
+
+
+def _regular_table(text: str, delimiter: str, file: str | None, required: Required) -> Table | None:
+    """Cuts all rows below the first at once, if none of them needs a closer look."""
+    if '"' in text:
+        return None
+    *first, rest = text.replace("\r\n", "\n").rstrip("\n").split("\n", ROWS_ABOVE_HEADER)
+    head = "\n".join(first)
+    if len(first) < ROWS_ABOVE_HEADER or "\r" in head or "\r" in rest or f"{delimiter} " in rest:
+        return None
+    table = build_table(delimited_rows(head, delimiter, file), required, file, delimiter=delimiter)
+    header, lines, width = first[(table.header_line or 1) - 1], rest.split("\n"), len(table.header)
+    is_regular = (
+        all(table.header)
+        and set(map(str.count, [header, *lines], repeat(delimiter))) == {width - 1}
+        and all(start.isalnum() for start in {line[:1] for line in lines})
+        and delimiter.join(name.lstrip(" ") for name in header.split(delimiter)) not in lines
+        and max(map(len, lines)) < csv.field_size_limit()
+        and len(table) + len(lines) <= min(MAX_ROWS, MAX_CELLS // width)
+    )
+    if not is_regular:
+        return None
+    numbers = [*(table.lines or ()), *range(len(first) + 1, len(first) + len(lines) + 1)]
+    del lines
+    cells = rest.replace("\n", delimiter).split(delimiter)
+    columns = [[*top, *cells[i::width]] for i, top in enumerate(table.columns)]
+    return replace(table, columns=columns, lines=numbers)
 
 
 def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
