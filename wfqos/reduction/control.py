@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import assert_never, cast
 
 from wfqos.errors import InputError, quoted
 from wfqos.limits import deep_stack
@@ -17,16 +18,20 @@ from wfqos.reduction.links.network import reduce_network
 from wfqos.workflow.activities import (
     Activity,
     Delay,
+    Exit,
     Flow,
     Join,
     Link,
     Loop,
+    Scope,
     Sequence,
     Switch,
     Task,
+    Throw,
 )
 from wfqos.workflow.completion import Assumption
-from wfqos.workflow.diagram import Step
+from wfqos.workflow.diagram import Diagram, Step
+from wfqos.workflow.kinds import AnyActivity
 from wfqos.workflow.links import declared_links
 
 
@@ -94,7 +99,7 @@ class _Control:
     def endings(self, activity: Activity, is_last: bool = False) -> Endings:
         """Where nothing follows an activity (`is_last`), all its ways to end count as one."""
         found = self._endings(activity, is_last)
-        return ends.surely(choice(list(found.values()))) if is_last else found
+        return ends.deterministic(choice(list(found.values()))) if is_last else found
 
     def refuse_unbounded(self) -> None:
         if self._unbounded:
@@ -105,32 +110,36 @@ class _Control:
             raise InputError(cause, first.place, cure)
 
     def _endings(self, activity: Activity, is_last: bool) -> Endings:
-        match activity:
+        part = cast("AnyActivity | Jump | Catch", activity)
+        match part:
             case Site():
-                return ends.surely(Call(activity.task, activity.site, activity.retry))
+                return ends.deterministic(Call(part.task, part.site, part.retry))
             case Delay():
-                return ends.surely(Wait(activity.duration) if activity.duration else NOTHING)
+                return ends.deterministic(Wait(part.duration) if part.duration else NOTHING)
             case Jump():
-                return ends.surely(NOTHING, activity.ending)
+                return ends.deterministic(NOTHING, part.ending)
             case Sequence():
-                return self._sequence(activity.steps, is_last)
+                return self._sequence(part.steps, is_last)
             case Flow(links=()):
-                return ends.together(*[self.endings(branch) for branch in activity.branches])
+                return ends.together(*[self.endings(branch) for branch in part.branches])
             case Flow():
-                return reduce_network(activity, self.endings)
+                return reduce_network(part, self.endings)
             case Switch():
-                ways = [(way.probability, way.body) for way in activity.branches]
+                ways = [(way.probability, way.body) for way in part.branches]
                 return ends.mixed([(p, self.endings(body, is_last)) for p, body in ways if p])
             case Loop():
-                return self._loop(activity)
+                return self._loop(part)
             case Routed():
-                return self._diagram(activity, is_last)
+                return self._diagram(part, is_last)
             case Catch():
-                body = self.endings(activity.body)
-                reached = [ending for ending in body if ending in activity.handlers]
-                handled = {end: self.endings(activity.handlers[end], is_last) for end in reached}
+                body = self.endings(part.body)
+                reached = [ending for ending in body if ending in part.handlers]
+                handled = {end: self.endings(part.handlers[end], is_last) for end in reached}
                 return ends.followed(body, handled)
-        raise TypeError(f"no reduction for {activity.kind}")
+            case Task() | Exit() | Throw() | Scope() | Diagram():
+                raise TypeError(f"a {part.kind} is rewritten before it is reduced")
+            case _:
+                assert_never(part)
 
     def _sequence(self, steps: tuple[Activity, ...], is_last: bool) -> Endings:
         """Folds from the right, so that what precedes an early end is counted in one place."""
@@ -141,14 +150,14 @@ class _Control:
             if found.keys() == {NORMAL}:
                 plain.append(found[NORMAL][1])
                 continue
-            stretches += [ends.surely(series(plain)), found]
+            stretches += [ends.deterministic(series(plain)), found]
             plain = []
             if NORMAL not in found:
                 break
-        rest = ends.surely(series(plain))
+        rest = ends.deterministic(series(plain))
         for stretch in reversed(stretches):
             rest = ends.then(stretch, rest)
-            rest = ends.surely(choice(list(rest.values()))) if is_last else rest
+            rest = ends.deterministic(choice(list(rest.values()))) if is_last else rest
         return rest
 
     def _diagram(self, diagram: Routed, is_last: bool) -> Endings:
@@ -173,7 +182,7 @@ class _Control:
             unfolded = ends.counted(body, most, loop.concurrency)
             if loop.tests_first and NORMAL not in unfolded:
                 # Only a run that makes no pass gets to what follows, and that may be the worst.
-                return ends.mixed([(0.5, unfolded), (0.5, ends.surely(NOTHING))])
+                return ends.mixed([(0.5, unfolded), (0.5, ends.deterministic(NOTHING))])
             return unfolded
         if loop.repeat is not None:
             return ends.geometric(body, loop.repeat, loop.tests_first)

@@ -31,11 +31,11 @@ EXIT = 2**62
 _MOST_ALTERNATIVES = 256
 
 
-def surely(block: Block, ending: int = NORMAL) -> Endings:
+def deterministic(block: Block, ending: int = NORMAL) -> Endings:
     return {ending: (1.0, block)}
 
 
-def gathered(cases: Iterable[tuple[Key, float, Block]]) -> Cases[Key]:
+def merge_cases(cases: Iterable[tuple[Key, float, Block]]) -> Cases[Key]:
     """Makes one case of all that have the same key."""
     options: dict[Key, list[tuple[float, Block]]] = {}
     for key, probability, block in cases:
@@ -44,7 +44,7 @@ def gathered(cases: Iterable[tuple[Key, float, Block]]) -> Cases[Key]:
 
 
 def mixed(options: Iterable[tuple[float, Endings]]) -> Endings:
-    return gathered(
+    return merge_cases(
         (ending, share * probability, block)
         for share, endings in options
         if share
@@ -54,10 +54,10 @@ def mixed(options: Iterable[tuple[float, Endings]]) -> Endings:
 
 def followed(first: Endings, sequels: dict[int, Endings]) -> Endings:
     """`first`, and after each of its endings what `sequels` has for that ending."""
-    return gathered(
+    return merge_cases(
         (later, probability * share, series([block, more]))
         for ending, (probability, block) in first.items()
-        for later, (share, more) in sequels.get(ending, surely(NOTHING, ending)).items()
+        for later, (share, more) in sequels.get(ending, deterministic(NOTHING, ending)).items()
     )
 
 
@@ -78,13 +78,15 @@ def side_by_side(
     """
 
     def joined(ways: list[tuple[Key, float, list[Block]]]) -> Cases[Key]:
-        return gathered((key, p, parallel(parts, by_outcome=by_outcome)) for key, p, parts in ways)
+        return merge_cases(
+            (key, p, parallel(parts, by_outcome=by_outcome)) for key, p, parts in ways
+        )
 
     ways: list[tuple[Key, float, list[Block]]] = [(start, 1.0, [])]
     for branch in branches:
         grown = []
         for key, probability, parts in ways:
-            cases = gathered((merge(key, own), p, block) for own, (p, block) in branch.items())
+            cases = merge_cases((merge(key, own), p, block) for own, (p, block) in branch.items())
             for merged, (share, block) in cases.items():
                 longer = parts if len(cases) == 1 else parts.copy()
                 longer.append(block)
@@ -110,48 +112,48 @@ def counted(body: Endings, iterations: float, concurrency: int) -> Endings:
         return unfolded
     block = body[NORMAL][1]
     if concurrency == 1:
-        return surely(repeat(block, passes))
-    return surely(Repeat((block,), passes, in_waves=unfolded[NORMAL][1]))
+        return deterministic(repeat(block, passes))
+    return deterministic(Repeat((block,), passes, in_waves=unfolded[NORMAL][1]))
 
 
 def geometric(body: Endings, again: float, tests_first: bool) -> Endings:
     """A loop that goes round with probability `again`."""
     if body.keys() == {NORMAL}:
-        return surely(repeat(body[NORMAL][1], Passes(0 if tests_first else 1, repeat=again)))
+        return deterministic(repeat(body[NORMAL][1], Passes(0 if tests_first else 1, repeat=again)))
     survival, block = body.get(NORMAL, (0.0, NOTHING))
     onward = again * survival
     early = {ending: case for ending, case in body.items() if ending != NORMAL}
     if tests_first:
-        last = [(1 - again, surely(NOTHING)), (again, early)]
+        last = [(1 - again, deterministic(NOTHING)), (again, early)]
     else:
-        last = [(survival * (1 - again), surely(block)), (1.0, early)]
+        last = [(survival * (1 - again), deterministic(block)), (1.0, early)]
     rounds = repeat(block, Passes(0, repeat=onward))
-    return then(surely(rounds), mixed((share / (1 - onward), end) for share, end in last))
+    return then(deterministic(rounds), mixed((share / (1 - onward), end) for share, end in last))
 
 
 def _waves(body: Endings, count: int, concurrency: int) -> Endings:
     width = min(concurrency or count, count)
     if not width:
-        return surely(NOTHING)
+        return deterministic(NOTHING)
     full, rest = divmod(count, width)
     return then(_in_turn(_at_once(body, width), full), _at_once(body, rest))
 
 
 def _in_turn(body: Endings, count: int) -> Endings:
     if body.keys() == {NORMAL}:
-        return surely(repeat(body[NORMAL][1], Passes(count)))
+        return deterministic(repeat(body[NORMAL][1], Passes(count)))
     return _doubled(body, count, then)
 
 
 def _at_once(body: Endings, count: int) -> Endings:
     if count > 1 and body.keys() == {NORMAL} and (block := body[NORMAL][1]) is not NOTHING:
-        return surely(Parallel((block,), copies=count))
+        return deterministic(Parallel((block,), copies=count))
     return _doubled(body, count, together)
 
 
 def _doubled(body: Endings, count: int, combine: Callable[[Endings, Endings], Endings]) -> Endings:
     if count <= 1:
-        return body if count else surely(NOTHING)
+        return body if count else deterministic(NOTHING)
     half = _doubled(body, count // 2, combine)
     even = combine(half, half)
     return combine(even, body) if count % 2 else even

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from itertools import count
+from typing import Any, NamedTuple, Self, assert_never
 
 from wfqos.errors import InputError
 from wfqos.reduction.endings import EXIT
@@ -14,14 +17,17 @@ from wfqos.workflow.activities import (
     Exit,
     Flow,
     Handler,
+    Loop,
     Rewrite,
     Scope,
     Sequence,
+    Stated,
     Switch,
     Throw,
     Trigger,
 )
-from wfqos.workflow.diagram import Boundary, Diagram, Step
+from wfqos.workflow.diagram import Boundary, Diagram
+from wfqos.workflow.kinds import known
 from wfqos.workflow.links import declared_links
 
 _ENDINGS_PER_HANDLER = 2**18
@@ -30,6 +36,8 @@ _ENDINGS_PER_SCOPE = 2**36
 
 @dataclass(frozen=True, eq=False)
 class Jump(Activity):
+    """Ends early, in the way that has this number."""
+
     kind = "jump"
     ending: int
 
@@ -60,124 +68,159 @@ class Routed(Diagram):
 
 
 def with_jumps(root: Activity) -> Activity:
-    return _Resolver().resolve(root)
+    return _Resolver().resolve(root, handling=None)
+
+
+class _Entry(NamedTuple):
+    """A way into a scope's catcher of that index. It has the fault if the catcher rethrows it."""
+
+    catcher: int
+    fault: str | None = None
+
+
+class _Catcher(NamedTuple):
+    """A fault handler or a boundary. With no `faults`, it takes what no other names."""
+
+    faults: tuple[str, ...]
+    rethrows: bool = False
 
 
 @dataclass
 class _OpenScope:
-    """The fault handlers of a scope, and the endings by which its body reaches them."""
+    """A scope or a step around the present activity, and the endings that lead to its catchers.
 
-    handlers: list[Handler]
-    first_ending: int
-    reached: dict[tuple[int, str | None], int] = field(default_factory=dict)
+    The larger ending wins when parallel branches disagree. So the endings count down from `EXIT`:
+    by scope from the outside in, then by catcher, then by the order in which they are met.
+    """
 
-    def catcher(self, fault: str | None) -> int | None:
-        naming = (index for index, h in enumerate(self.handlers) if fault in h.faults)
-        general = (index for index, h in enumerate(self.handlers) if not h.faults)
+    number: int
+    catchers: list[_Catcher]
+    endings: dict[_Entry, int] = field(default_factory=dict)
+
+    def catcher_of(self, fault: str | None) -> int | None:
+        naming = (index for index, own in enumerate(self.catchers) if fault in own.faults)
+        general = (index for index, own in enumerate(self.catchers) if not own.faults)
         return next(naming, next(general, None))
 
-    def ending(self, index: int, fault: str | None) -> int:
+    def ending(self, catcher: int, fault: str | None) -> int:
         # Where a handler throws its fault again, each fault needs a copy of its own.
-        inside = self.handlers[index].body.walk()
-        rethrows = any(isinstance(part, Throw) and part.fault is None for part in inside)
-        fresh = self.first_ending - index * _ENDINGS_PER_HANDLER - len(self.reached)
-        return self.reached.setdefault((index, fault if rethrows else None), fresh)
+        entry = _Entry(catcher, fault if self.catchers[catcher].rethrows else None)
+        rank = self.number * _ENDINGS_PER_SCOPE + catcher * _ENDINGS_PER_HANDLER + len(self.endings)
+        return self.endings.setdefault(entry, EXIT - rank)
 
 
 class _Resolver:
+    """Throughout, `handling` is the fault of the enclosing handler, which a rethrow throws."""
+
     def __init__(self) -> None:
         self._open: list[_OpenScope] = []
-        self._scopes_seen = 0
-        self._handling: str | None = None
+        self._numbers = count(1)
 
-    def resolve(self, activity: Activity) -> Activity:
-        match activity:
+    def resolve(self, activity: Activity, handling: str | None) -> Activity:
+        match part := known(activity):
             case Exit():
-                return Jump(EXIT, **_outside(activity))
+                return Jump(EXIT, **_outside(part))
             case Throw():
-                return Jump(self._landing(activity.fault or self._handling), **_outside(activity))
+                return Jump(self._landing(part.fault or handling), **_outside(part))
             case Scope():
-                return self._scope(activity)
+                return self._scope(part, handling)
             case Diagram():
-                return self._diagram(activity)
-        return activity.map_children(self.resolve)
+                return self._diagram(part, handling)
+            case Stated() | Delay() | Flow() | Switch() | Loop():
+                return part.map_children(lambda child: self.resolve(child, handling))
+            case _:
+                assert_never(part)
 
     def _landing(self, fault: str | None) -> int:
         for scope in reversed(self._open):
-            if (index := scope.catcher(fault)) is not None:
-                return scope.ending(index, fault)
+            if (catcher := scope.catcher_of(fault)) is not None:
+                return scope.ending(catcher, fault)
         return EXIT
 
-    def _enter(self, catchers: list[Handler]) -> _OpenScope:
-        self._scopes_seen += 1
-        self._open.append(_OpenScope(catchers, EXIT - self._scopes_seen * _ENDINGS_PER_SCOPE))
-        return self._open[-1]
+    @contextmanager
+    def _inside(self, catchers: list[_Catcher]) -> Iterator[_OpenScope]:
+        self._open.append(_OpenScope(next(self._numbers), catchers))
+        yield self._open[-1]
+        self._open.pop()
 
-    def _diagram(self, diagram: Diagram) -> Routed:
-        catching: dict[str, list[Boundary]] = {}
+    def _diagram(self, diagram: Diagram, handling: str | None) -> Routed:
+        catching: dict[str, list[Boundary]] = {step.id: [] for step in diagram.steps}
         for boundary in diagram.boundaries:
             if boundary.interrupts and boundary.faults is not None:
-                catching.setdefault(boundary.source, []).append(boundary)
-        landings: dict[str, dict[int, str]] = {}
+                catching[boundary.source].append(boundary)
+        steps, landings = [], {}
+        for step in diagram.steps:
+            own = catching[step.id]
+            with self._inside([_Catcher(boundary.faults or ()) for boundary in own]) as opened:
+                steps.append(replace(step, activity=self.resolve(step.activity, handling)))
+            landings[step.id] = {
+                ending: own[entry.catcher].target for entry, ending in opened.endings.items()
+            }
+        return Routed(**vars(diagram) | {"steps": tuple(steps)}, landings=landings)
 
-        def resolved(step: Step) -> Step:
-            own = catching.get(step.id, [])
-            opened = self._enter([Handler(Trigger.FAULT, Delay(), b.faults or ()) for b in own])
-            activity = self.resolve(step.activity)
-            self._open.pop()
-            landings[step.id] = {end: own[at].target for (at, _), end in opened.reached.items()}
-            return replace(step, activity=activity)
-
-        steps = tuple([resolved(step) for step in diagram.steps])
-        return Routed(**vars(diagram) | {"steps": steps}, landings=landings)
-
-    def _scope(self, scope: Scope) -> Activity:
-        catchers = [handler for handler in scope.handlers if handler.trigger is Trigger.FAULT]
-        opened = self._enter(catchers)
-        body = self._guarded(scope, opened)
-        self._open.pop()
-        reached = {index for index, _ in opened.reached}
-        for index, handler in enumerate(catchers):
+    def _scope(self, scope: Scope, handling: str | None) -> Activity:
+        handlers = [handler for handler in scope.handlers if handler.trigger is Trigger.FAULT]
+        with self._inside([_Catcher(h.faults, _rethrows(h)) for h in handlers]) as opened:
+            body = self.resolve(scope.body, handling)
+            beside, after = self._other_handlers(scope, handling)
+        after = _unless_fault(after, handlers, opened)
+        body = Sequence((body, *after)) if after else body
+        body = Flow((body, *beside)) if beside else body
+        reached = {entry.catcher for entry in opened.endings}
+        for index, handler in enumerate(handlers):
+            # A handler that never runs must still make the links that leave it false.
             if index not in reached and _has_outer_links(handler):
                 opened.ending(index, None)
-        if not opened.reached:
+        if not opened.endings:
             return Sequence((body,), **_outside(scope))
-        return Catch(body, self._fault_handlers(opened), **_outside(scope))
+        return Catch(body, self._fault_handlers(handlers, opened), **_outside(scope))
 
-    def _guarded(self, scope: Scope, opened: _OpenScope) -> Activity:
-        """The body, with the handlers that run by chance."""
-        body = self.resolve(scope.body)
+    def _other_handlers(
+        self, scope: Scope, handling: str | None
+    ) -> tuple[list[Activity], list[Activity]]:
+        """Those that run by chance beside the body, and those that run by chance after it."""
         beside: list[Activity] = []
         after: list[Activity] = []
         for handler in scope.handlers:
             chance = handler.probability or 0.0
             if handler.trigger is not Trigger.FAULT and (chance or _has_outer_links(handler)):
-                ways = (Branch(Delay(), 1 - chance), Branch(self.resolve(handler.body), chance))
-                (beside if handler.trigger is Trigger.EVENT else after).append(Switch(ways))
-        faults = [
-            Branch(Jump(opened.ending(index, next(iter(handler.faults), None))), chance)
-            for index, handler in enumerate(opened.handlers)
-            if (chance := handler.probability or 0.0)
-        ]
-        if faults:
-            rest = 1 - sum(branch.probability or 0.0 for branch in faults)
-            sound = Branch(Sequence(tuple(after)), rest if rest > 1e-12 else 0.0)
-            after = [Switch((sound, *faults))]
-        body = Sequence((body, *after)) if after else body
-        return Flow((body, *beside)) if beside else body
+                work = self.resolve(handler.body, handling)
+                perhaps = Switch((Branch(Delay(), 1 - chance), Branch(work, chance)))
+                (beside if handler.trigger is Trigger.EVENT else after).append(perhaps)
+        return beside, after
 
-    def _fault_handlers(self, opened: _OpenScope) -> dict[int, Activity]:
-        handlers: dict[int, Activity] = {}
-        outer_fault, copied = self._handling, set()
-        for (index, self._handling), ending in opened.reached.items():
-            handler = opened.handlers[index]
-            if index in copied and _has_outer_links(handler):
+    def _fault_handlers(self, handlers: list[Handler], opened: _OpenScope) -> dict[int, Activity]:
+        """A copy of its handler for each ending."""
+        copies: dict[int, Activity] = {}
+        copied: set[Handler] = set()
+        for entry, ending in opened.endings.items():
+            handler = handlers[entry.catcher]
+            if handler in copied and _has_outer_links(handler):
                 cause = f"a link leaves the handler '{handler.name}', which rethrows several faults"
                 raise InputError(cause, handler.place, "Give each fault a handler of its own.")
-            copied.add(index)
-            handlers[ending] = self.resolve(handler.body)
-        self._handling = outer_fault
-        return handlers
+            copied.add(handler)
+            copies[ending] = self.resolve(handler.body, entry.fault)
+        return copies
+
+
+def _unless_fault(
+    after: list[Activity], handlers: list[Handler], opened: _OpenScope
+) -> list[Activity]:
+    """What follows a body: by chance a jump to one of its fault handlers, or else `after`."""
+    faults = [
+        Branch(Jump(opened.ending(index, next(iter(handler.faults), None))), handler.probability)
+        for index, handler in enumerate(handlers)
+        if handler.probability
+    ]
+    if not faults:
+        return after
+    rest = 1 - sum(branch.probability or 0.0 for branch in faults)
+    # A rounding error must not open a branch that cannot run.
+    return [Switch((Branch(Sequence(tuple(after)), rest if rest > 1e-12 else 0.0), *faults))]
+
+
+def _rethrows(handler: Handler) -> bool:
+    return any(isinstance(part, Throw) and part.fault is None for part in handler.body.walk())
 
 
 def _has_outer_links(handler: Handler) -> bool:

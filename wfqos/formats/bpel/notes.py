@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from itertools import pairwise
 from typing import TypeVar
 
 from wfqos.workflow.activities import (
@@ -18,21 +15,24 @@ from wfqos.workflow.activities import (
     Sequence,
     Task,
     Throw,
+    changed,
 )
 
 Noted = TypeVar("Noted", bound=Activity)
 
-# The start (False) or the end (True) of an activity.
-Moment = tuple[Activity, bool]
+# The start or the end of an activity, by number, or the name of a link.
+Moment = int | str
+# The moment that follows all at which work may be under way.
+_WORK = -1
 
 
 def noted(activity: Noted, text: str) -> Noted:
     if activity.note:
         is_new = text not in activity.note
-        return replace(activity, note=f"{activity.note}; {text}") if is_new else activity
+        return changed(activity, note=f"{activity.note}; {text}") if is_new else activity
     name = activity.name or (activity.task if isinstance(activity, Task) else None)
     subject = f"{activity.element} '{name}'" if name else activity.element
-    return replace(activity, note=f"{subject}: {text}")
+    return changed(activity, note=f"{subject}: {text}")
 
 
 def with_early_replies_noted(root: Activity) -> Activity:
@@ -40,8 +40,7 @@ def with_early_replies_noted(root: Activity) -> Activity:
     replies = {activity for activity in activities if activity.element == "reply"}
     if not replies:
         return root
-    before_work = _Precedence(activities).before_work()
-    early = {reply for reply in replies if (reply, True) in before_work}
+    early = _Precedence(activities).followed_by_work(replies)
 
     def mark(activity: Activity) -> Activity:
         if activity in early:
@@ -52,28 +51,47 @@ def with_early_replies_noted(root: Activity) -> Activity:
 
 
 class _Precedence:
+    """Activity n of the list starts at the moment 2n, and ends at 2n + 1."""
+
     def __init__(self, activities: list[Activity]) -> None:
         self._activities = activities
         self._parent = {child: parent for parent in activities for child in parent.children}
-        self._previous: dict[Activity, Activity] = {}
-        self._sources: dict[str, list[Activity]] = defaultdict(list)
-        for activity in activities:
-            if isinstance(activity, Sequence):
-                self._previous.update((b, a) for a, b in pairwise(activity.steps))
-            for name in activity.sources:
-                self._sources[name].append(activity)
+        self._start = {activity: 2 * index for index, activity in enumerate(activities)}
 
-    def before_work(self) -> set[Moment]:
-        """The moments after which a task or a wait may still be under way."""
+    def followed_by_work(self, replies: Iterable[Activity]) -> set[Activity]:
+        """Those after whose end a task or a wait may still be under way."""
+        import networkx as nx
+
         work = [activity for activity in self._activities if _is_work(activity)]
-        pending = [*((activity, False) for activity in work), *self._ends_beside(work)]
-        seen = set(pending)
-        while pending:
-            activity, is_end = pending.pop()
-            earlier = set(self._before_end(activity) if is_end else self._before_start(activity))
-            pending += earlier - seen
-            seen |= earlier
-        return seen
+        busy = [*map(self._start.__getitem__, work), *self._ends_beside(work)]
+        order = nx.DiGraph()
+        order.add_node(_WORK)
+        order.add_edges_from((moment, _WORK) for moment in busy)
+        order.add_edges_from(pair for part in self._activities for pair in self._in_turn(part))
+        before_work = nx.ancestors(order, _WORK)
+        return {reply for reply in replies if self._end(reply) in before_work}
+
+    def _end(self, activity: Activity) -> int:
+        return self._start[activity] + 1
+
+    def _in_turn(self, activity: Activity) -> Iterator[tuple[Moment, Moment]]:
+        """The pairs of moments of which the activity puts the second after the first."""
+        start, end, children = self._start[activity], self._end(activity), activity.children
+        for name in activity.sources:
+            yield end, name
+        for name in activity.targets:
+            yield name, start
+        if isinstance(activity, Sequence) or not children:
+            if not isinstance(activity, Exit | Throw):
+                ends = [start, *map(self._end, children)]
+                yield from zip(ends, [*map(self._start.__getitem__, children), end], strict=True)
+            return
+        for child in children:
+            yield self._end(child), end
+            if not isinstance(activity, Scope) or child is activity.body:
+                yield start, self._start[child]
+            if isinstance(activity, Loop):
+                yield self._end(child), self._start[child]
 
     def _ends_beside(self, work: list[Activity]) -> Iterator[Moment]:
         """The ends of the branches beside one that has work, for which no link waits."""
@@ -82,7 +100,7 @@ class _Precedence:
         for flow in self._activities:
             if isinstance(flow, Flow):
                 count = len(busy.intersection(flow.branches))
-                yield from ((b, True) for b in flow.branches if count > (b in busy))
+                yield from (self._end(b) for b in flow.branches if count > (b in busy))
 
     def _around(self, activities: Iterable[Activity]) -> set[Activity]:
         """The activities, and all that enclose one of them."""
@@ -92,23 +110,6 @@ class _Precedence:
                 found.add(activity)
                 activity = self._parent.get(activity, activity)
         return found
-
-    def _before_end(self, activity: Activity) -> Iterator[Moment]:
-        last = activity.children[-1:] if isinstance(activity, Sequence) else activity.children
-        yield from ((child, True) for child in last)
-        if not last and not isinstance(activity, Exit | Throw):
-            yield activity, False
-
-    def _before_start(self, activity: Activity) -> Iterator[Moment]:
-        for name in activity.targets:
-            yield from ((source, True) for source in self._sources.pop(name, ()))
-        parent = self._parent.get(activity)
-        if activity in self._previous:
-            yield self._previous[activity], True
-        elif parent and not (isinstance(parent, Scope) and activity is not parent.body):
-            yield parent, False
-        if isinstance(parent, Loop):
-            yield activity, True
 
 
 def _is_work(activity: Activity) -> bool:

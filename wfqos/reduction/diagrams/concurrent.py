@@ -12,7 +12,7 @@ from wfqos.reduction.blocks import NOTHING, Block, Precedence, averaged, series
 from wfqos.reduction.diagrams import faults
 from wfqos.reduction.diagrams.net import Net
 from wfqos.reduction.diagrams.nodes import Departure, Fork, Join, Node, Port, Target, Way, Ways
-from wfqos.reduction.endings import NORMAL, gathered
+from wfqos.reduction.endings import NORMAL, merge_cases
 
 _MOST_MOVES = 50_000
 # A cycle with open branches is unfolded until this few tokens, on average, go round once more.
@@ -106,7 +106,9 @@ class Tokens:
                 self._moves += 1
                 if len(pending) + len(outcomes) > MAX_OUTCOMES or self._moves > _MOST_MOVES:
                     raise faults.too_many_outcomes(self._fork.step)
-        return {to: Way(p, averaged(block), joins) for to, (p, block) in gathered(outcomes).items()}
+        return {
+            to: Way(p, averaged(block), joins) for to, (p, block) in merge_cases(outcomes).items()
+        }
 
     def _result(self, run: _Run) -> Target | None:
         if len(run.tokens) == 1 and run.ending is None and self._again is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -32,21 +32,17 @@ class Net:
         self._arrivals = Counter(arc.target for arc in diagram.arcs)
         self._arrivals.update([diagram.start, *(way.target for way in diagram.boundaries)])
         self._entries: dict[str, Node] = {}
+        self._nodes: list[Node] = []
         self._pending: list[Node] = []
         # What follows work that always fails: never reached, but joins wait for it all the same.
         self._sequels: dict[Node, Node] = {}
-        self.start = Node(self._steps[diagram.start], [(self._entry(diagram.start), Way())])
+        self.start = self._node(self._steps[diagram.start], [(self._entry(diagram.start), Way())])
         while self._pending:
             self._lay_out(self._pending.pop())
+        self.graph = self._reachable()
         self._refuse_endless()
         if self.forks:
             self._find_zones()
-
-    @cached_property
-    def graph(self) -> nx.DiGraph:
-        import networkx as nx
-
-        return nx.DiGraph({node: self._onward(node) for node in self._reached([self.start])})
 
     @cached_property
     def dominator(self) -> dict[Node, Node]:
@@ -86,22 +82,30 @@ class Net:
         nodes = [target for target in node.successors if isinstance(target, Node)]
         return [*nodes, self._sequels[node]] if node in self._sequels else nodes
 
-    def _reached(
-        self, roots: Iterable[Node], onward: Callable[[Node], Iterable[Node]] | None = None
-    ) -> dict[Node, None]:
-        found: dict[Node, None] = {}
-        pending = list(roots)
-        while pending:
-            if (node := pending.pop()) not in found:
-                found[node] = None
-                pending += (onward or self._onward)(node)
-        return found
+    def _node(self, step: Step, ways: list[tuple[Target, Way]] | None = None) -> Node:
+        self._nodes.append(Node(step, ways or []))
+        return self._nodes[-1]
+
+    def _reachable(self) -> nx.DiGraph:
+        import networkx as nx
+
+        ports = [port for join in self.joins for port in join.ports]
+        nodes = [*self._nodes, *self.forks, *self.joins, *ports]
+        laid_out = nx.DiGraph({node: self._onward(node)[::-1] for node in nodes})
+        reached = nx.dfs_preorder_nodes(laid_out, self.start)
+        return nx.DiGraph({node: self._onward(node) for node in reached})
+
+    def _leading_to(self, goals: list[Node]) -> set[Node]:
+        """The goals, and all nodes with a path to one."""
+        import networkx as nx
+
+        return set[Node]().union(*nx.bfs_layers(self.graph.reverse(copy=False), goals))
 
     def _entry(self, key: str) -> Node:
         """Where one more arc enters a step."""
         step = self._steps[key]
         if key not in self._entries:
-            self._entries[key] = Node(step)
+            self._entries[key] = self._node(step)
             if step.merge is not Gate.EXCLUSIVE and self._arrivals[key] > 1:
                 is_inclusive, bit = step.merge is Gate.INCLUSIVE, 1 << len(self.joins)
                 self.joins.append(Join(step, is_inclusive=is_inclusive, bit=bit))
@@ -129,7 +133,7 @@ class Net:
         entry.ways = [(first, Way(joins=entry.bit if isinstance(entry, Join) else 0))]
 
     def _work(self, step: Step, interrupting: list[Boundary]) -> Node:
-        work, sequel = Node(step), self._sequel(step, interrupting)
+        work, sequel = self._node(step), self._sequel(step, interrupting)
         landings = self._diagram.landings.get(step.id, {})
         endings = self._reduce(step.activity)
         for ending, (probability, block) in endings.items():
@@ -149,12 +153,12 @@ class Net:
         if rest > 1e-12:
             ways.append((self._split(step, self._arcs[step.id]), Way(rest)))
         ways += [(self._entry(way.target), Way(way.probability or 0.0)) for way in interrupting]
-        return Node(step, ways)
+        return self._node(step, ways)
 
     def _split(self, step: Step, arcs: list[Arc]) -> Node:
         shares = {arc: arc.probability or 0.0 for arc in arcs if arc.probability}
         if not arcs:
-            return Node(step, [(NORMAL, Way())])
+            return self._node(step, [(NORMAL, Way())])
         fallback = None
         if step.split is Gate.INCLUSIVE and 1 not in shares.values():
             likeliest = max(arcs, key=lambda arc: arc.probability or 0.0)
@@ -162,7 +166,7 @@ class Net:
         if step.split is Gate.EXCLUSIVE or len(shares) < 2:
             if fallback:
                 shares[fallback] = 1 - sum(p for arc, p in shares.items() if arc is not fallback)
-            return Node(
+            return self._node(
                 step, [(self._entry(a.target), Way(shares[a])) for a in arcs if a in shares]
             )
         taken = [arc for arc in arcs if arc in shares or arc is fallback]
@@ -170,30 +174,28 @@ class Net:
         return self._fork(step, branches, taken.index(fallback) if fallback else None)
 
     def _fork(self, step: Step, branches: list[tuple[Node, float]], fallback: int | None) -> Fork:
-        starts = {Node(step, [(target, Way())]): share for target, share in branches}
+        starts = {self._node(step, [(target, Way())]): share for target, share in branches}
         last_resort = None if fallback is None else list(starts)[fallback]
         self.forks.append(Fork(step, branches=starts, fallback=last_resort))
         return self.forks[-1]
 
     def _refuse_endless(self) -> None:
-        nodes = self._reached([self.start])
-        earlier: dict[Node, list[Node]] = {node: [] for node in nodes}
-        for node in nodes:
-            for later in self._onward(node):
-                earlier[later].append(node)
-        last = [node for node in nodes if any(isinstance(t, int) for t in node.successors)]
-        ending = self._reached(last, earlier.__getitem__)
-        if len(ending) < len(nodes):
+        last = [node for node in self.graph if any(isinstance(t, int) for t in node.successors)]
+        ending = self._leading_to(last)
+        if len(ending) < len(self.graph):
             import networkx as nx
 
-            trap = next(nx.attracting_components(self.graph.subgraph(nodes.keys() - ending.keys())))
+            trap = next(nx.attracting_components(self.graph.subgraph(self.graph.nodes - ending)))
             inside = {node.step.id for node in trap}
             raise faults.endless([step for step in self._diagram.steps if step.id in inside])
 
     def _zone(self, join: Join) -> set[Node]:
         """The nodes on the paths to a join from its dominator."""
+        import networkx as nx
+
         top = self.dominator[join]
-        return set(self._reached([join], lambda n: () if n is top else self.graph.pred[n]))
+        above_top = [(earlier, top) for earlier in self.graph.pred[top]]
+        return {join, *nx.ancestors(nx.restricted_view(self.graph, [], above_top), join)}
 
     def _find_zones(self) -> None:
         self.forks = [fork for fork in self.forks if fork in self.graph]
@@ -202,7 +204,7 @@ class Net:
             return
         goals = [n for n in self.graph if isinstance(n, Join) or NORMAL in n.successors]
         # A token that can only go on to stop the run stops the joins that wait for it.
-        hopeful = self._reached(goals, lambda node: self.graph.pred[node])
+        hopeful = self._leading_to(goals)
         left: dict[tuple[Node, Target], list[Join]] = {}
         for join in inclusive:
             join.zone = self._zone(join)

@@ -141,7 +141,7 @@ class _Regions:
         options = []
         for probability, shares in self._cases(fork):
             maybe = [
-                ends.mixed([(share, atoms[start]), (1 - share, ends.surely(NOTHING))])
+                ends.mixed([(share, atoms[start]), (1 - share, ends.deterministic(NOTHING))])
                 for start, share in shares.items()
             ]
             options.append((probability, ends.side_by_side(maybe, NORMAL, max, by_outcome=True)))
@@ -176,7 +176,7 @@ class _Regions:
 
 
 def _endings(ways: Ways) -> Endings:
-    return ends.gathered(
+    return ends.merge_cases(
         (target if isinstance(target, int) else NORMAL, way.probability, way.block)
         for target, way in ways.items()
     )

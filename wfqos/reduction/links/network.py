@@ -14,8 +14,9 @@ from itertools import accumulate
 from wfqos.errors import InputError, Place
 from wfqos.limits import MAX_OUTCOMES
 from wfqos.reduction.blocks import NOTHING, Block, Precedence, averaged, series
-from wfqos.reduction.endings import NORMAL, Cases, Endings, gathered, side_by_side
-from wfqos.reduction.links.events import RESULT, Event, Mark, Marks, unfold
+from wfqos.reduction.endings import NORMAL, Cases, Endings, merge_cases, side_by_side
+from wfqos.reduction.links.events import unfold
+from wfqos.reduction.links.marks import NO_EFFECT, RESULT, Event, Mark, Marks
 from wfqos.workflow.activities import Activity, Flow
 
 # The marks that a part has written and that later events still read.
@@ -43,7 +44,7 @@ def too_many_outcomes(place: Place) -> InputError:
 
 
 def _earlier(event: Event) -> list[Event]:
-    return [*event.after, *(other for other, _, _ in event.after_if)]
+    return [*event.after, *(guarded.event for guarded in event.after_if)]
 
 
 def _in_order(events: list[Event]) -> list[Event]:
@@ -69,7 +70,7 @@ class _Network:
         # Nothing inside reads the result, so it is never done with.
         self._readers: dict[Mark, set[Event | None]] = {RESULT: {None}}
         for event in reversed(events):
-            reads = [mark for _, mark, _ in event.after_if]
+            reads = [guarded.mark for guarded in event.after_if]
             if event.has_work or any(mark in self._readers for mark in event.writes):
                 reads += event.reads
             else:
@@ -102,7 +103,7 @@ class _Network:
         cases: Cases[State] = {_BLANK: (1.0, NOTHING)}
         for stage in stages:
             done.update(stage)
-            cases = gathered(
+            cases = merge_cases(
                 (self._live(_merged(state, more), done), p * share, series([block, work]))
                 for state, (p, block) in cases.items()
                 for more, (share, work) in self.solve(
@@ -122,7 +123,7 @@ class _Network:
         for event in events:
             grown = []
             for probability, marks, work in runs:
-                outcomes = [(1.0, {}, NOTHING)] if event in self._idle else event.act(marks)
+                outcomes = NO_EFFECT if event in self._idle else event.act(marks)
                 for share, written, block in outcomes:
                     own_marks, own = (marks.copy(), work.copy()) if outcomes[1:] else (marks, work)
                     own.append(block)
@@ -131,7 +132,7 @@ class _Network:
             self._check_count(len(runs))
             self._spend(len(runs))
         done = set(events)
-        return gathered(
+        return merge_cases(
             (self._live(marks.items() - given.items(), done), p, _timed(events, work, marks))
             for p, marks, work in runs
         )
