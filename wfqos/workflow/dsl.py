@@ -5,30 +5,43 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Union
+from typing import Literal
 
 from wfqos.attributes import Kind
-from wfqos.errors import InputError, Place, suggest
-from wfqos.limits import deep_stack
-from wfqos.units import read_figure
+from wfqos.errors import InputError, Place
 from wfqos.workflow import activities as parts
-from wfqos.workflow.activities import Activity
 from wfqos.workflow.checks import check_shares
-from wfqos.workflow.graph.edits import is_graph
-from wfqos.workflow.workflow import Workflow, from_networkx
-
-if TYPE_CHECKING:
-    import networkx as nx
-
-Step: TypeAlias = Union[str, Workflow, "nx.DiGraph"]
-LinkEnds = tuple[str, str] | tuple[str, str, float | None]
+from wfqos.workflow.dsl_arguments import (
+    LinkEnds,
+    Step,
+    as_activities,
+    as_activity,
+    as_count,
+    as_figure,
+    linked,
+)
+from wfqos.workflow.workflow import Workflow
 
 
 def sequence(*steps: Step, name: str | None = None) -> Workflow:
-    """The steps, one after the other."""
+    """The steps, one after the other.
+
+    Args:
+        *steps: Each is a task's name, a workflow or a networkx graph.
+        name: What profiles, constraints and links call it.
+
+    Returns:
+        A workflow, which can be a step of a larger one.
+
+    Raises:
+        InputError: If one of them is not a step.
+
+    Example:
+        >>> wq.sequence("quote", wq.sequence("pay", "ship")).tasks
+        ('quote', 'pay', 'ship')
+    """
     place = _caller()
-    return Workflow(parts.Sequence(_activities(steps, place), name=name, place=place))
+    return Workflow(parts.Sequence(as_activities(steps, place), name=name, place=place))
 
 
 def flow(
@@ -37,27 +50,59 @@ def flow(
     joins: Mapping[str, Literal["any", "all"]] | None = None,
     name: str | None = None,
 ) -> Workflow:
-    """The branches, in parallel.
+    """The branches, in parallel. It ends when all of them have.
 
-    A link `(source, target)` makes one named step or task wait for another, at any depth, and
-    `(source, target, probability)` is conditional. A target runs if any of its links is true, or
-    only if all are when `joins` says `{target: "all"}`.
+    Args:
+        *branches: Each is a task's name, a workflow or a networkx graph.
+        links: `(source, target)` makes one named step or task wait for another, at any depth.
+            `(source, target, probability)` is conditional.
+        joins: A target runs if any of its links is true, or only if all are when this says
+            `{target: "all"}`.
+        name: What profiles, constraints and links call it.
+
+    Returns:
+        A workflow, which can be a step of a larger one.
+
+    Raises:
+        InputError: If a link's end is not in the flow exactly once. On first use, if links form a
+            cycle or enter a loop.
+
+    Example:
+        >>> order = wq.flow("pay", "pack", "ship", links=[("pay", "ship"), ("pack", "ship")])
+        >>> order.graph.edges[1, 3]["name"]
+        'pay-to-ship'
     """
     place = _caller()
-    whole = parts.Flow(_activities(branches, place), name=name, place=place)
-    return Workflow(_linked(whole, list(links), joins or {}) if links or joins else whole)
+    whole = parts.Flow(as_activities(branches, place), name=name, place=place)
+    return Workflow(linked(whole, list(links), joins or {}) if links or joins else whole)
 
 
 def switch(*branches: Step | tuple[float | None, Step], name: str | None = None) -> Workflow:
-    """One of the branches, each given as `(probability, step)`, or as a step to share the rest."""
+    """Exactly one of the branches.
+
+    Args:
+        *branches: Each is `(probability, step)`, or a step alone. Those with no probability share
+            the rest evenly, which is an assumption if there are several.
+        name: What profiles, constraints and links call it.
+
+    Returns:
+        A workflow, which can be a step of a larger one.
+
+    Raises:
+        InputError: If there is no branch, or the probabilities cannot sum to 1.
+
+    Example:
+        >>> wq.switch((0.75, "approve"), "review").graph.edges[0, 2]["probability"]
+        0.25
+    """
     place = _caller()
     if not branches:
         raise InputError("a switch has no branches", place, "Give it at least one.")
     ways = []
     for branch in branches:
         share, step = branch if isinstance(branch, tuple) and len(branch) == 2 else (None, branch)
-        body = _activity(step, place)
-        ways.append(parts.Branch(body, _figure(share, Kind.PROBABILITY, place)))
+        body = as_activity(step, place)
+        ways.append(parts.Branch(body, as_figure(share, Kind.PROBABILITY, place)))
     check_shares((way.probability for way in ways), "the branches of a switch", place)
     return Workflow(parts.Switch(tuple(ways), name=name, place=place))
 
@@ -71,13 +116,31 @@ def loop(
     concurrency: int = 1,
     name: str | None = None,
 ) -> Workflow:
-    """A loop that tests first: `iterations` passes, or each pass with probability `repeat`.
+    """A loop that tests first, and so may make no pass.
 
-    `concurrency` passes run at a time, and 0 runs all at once. Mode `worst` needs `max_iterations`.
+    Args:
+        body: What one pass does: a task's name, a workflow or a networkx graph.
+        iterations: The number of passes. A fraction is a mean. With neither this nor `repeat`, one
+            pass is assumed.
+        repeat: The probability of each pass, the first included.
+        max_iterations: The most passes, which mode `worst` needs.
+        concurrency: How many counted passes run at a time. 0 runs all at once.
+        name: What profiles, constraints and links call it.
+
+    Returns:
+        A workflow, which can be a step of a larger one.
+
+    Raises:
+        InputError: If a figure is not a number. On first use, if it is out of range, or both
+            `iterations` and `repeat` are given.
+
+    Example:
+        >>> wq.loop("resize", iterations=8, concurrency=4).graph.nodes[0]["iterations"]
+        8.0
     """
     place = _caller()
     built = _loop(body, iterations, repeat, max_iterations, name, place)
-    return Workflow(replace(built, concurrency=_count(concurrency, place)))
+    return Workflow(replace(built, concurrency=as_count(concurrency, place)))
 
 
 def repeat_until(
@@ -88,15 +151,50 @@ def repeat_until(
     max_iterations: int | None = None,
     name: str | None = None,
 ) -> Workflow:
-    """A loop that tests last: one pass, and after each pass another with probability `repeat`."""
+    """A loop that tests last, and so makes at least one pass.
+
+    Args:
+        body: What one pass does: a task's name, a workflow or a networkx graph.
+        iterations: The number of passes. A fraction is a mean. With neither this nor `repeat`, one
+            pass is assumed.
+        repeat: The probability of another pass after each one.
+        max_iterations: The most passes, which mode `worst` needs.
+        name: What profiles, constraints and links call it.
+
+    Returns:
+        A workflow, which can be a step of a larger one.
+
+    Raises:
+        InputError: If a figure is not a number. On first use, if it is out of range, or both
+            `iterations` and `repeat` are given.
+
+    Example:
+        >>> wq.repeat_until("poll", repeat=0.2).graph.nodes[0]["tests_first"]
+        False
+    """
     built = _loop(body, iterations, repeat, max_iterations, name, _caller())
     return Workflow(replace(built, tests_first=False))
 
 
 def delay(duration: float | str, *, name: str | None = None) -> Workflow:
-    """A wait, in milliseconds or as text such as `"2 s"`. `delay(0)` is an empty step."""
+    """A wait, which takes time and nothing else. `delay(0)` is an empty step.
+
+    Args:
+        duration: Milliseconds, or text such as `"2 s"`.
+        name: What profiles, constraints and links call it.
+
+    Returns:
+        A workflow, which can be a step of a larger one.
+
+    Raises:
+        InputError: If the duration is not a number. On first use, if it is negative.
+
+    Example:
+        >>> wq.delay("2 s").graph.nodes[0]["duration"]
+        2000.0
+    """
     place = _caller()
-    return Workflow(parts.Delay(_figure(duration, Kind.DURATION, place), name=name, place=place))
+    return Workflow(parts.Delay(as_figure(duration, Kind.DURATION, place), name=name, place=place))
 
 
 def retry(
@@ -107,30 +205,75 @@ def retry(
     backoff: float = 1,
     max_interval: float | str | None = None,
 ) -> Workflow:
-    """A task that is called again when its service is unavailable, up to `attempts` times in all.
+    """A task that is called again when its service is unavailable.
 
-    The first wait lasts `interval`, and each later one `backoff` times the one before.
+    Args:
+        task: The task's name.
+        attempts: The most calls in all, the first included.
+        interval: The first wait: milliseconds, or text such as `"2 s"`.
+        backoff: Each later wait is this many times the one before.
+        max_interval: The longest wait.
+
+    Returns:
+        A workflow, which can be a step of a larger one.
+
+    Raises:
+        InputError: If the step is not a task, or a figure is not a number. On first use, if one is
+            out of range.
+
+    Example:
+        >>> wq.retry("pay", attempts=3, interval="1 s").graph.nodes[0]["retry"]
+        {'attempts': 3, 'interval': 1000.0, 'backoff': 1.0, 'max_interval': None}
     """
     place = _caller()
-    call = _activity(task, place)
+    call = as_activity(task, place)
     if not isinstance(call, parts.Task):
         raise InputError("only a task can be retried", place, "Use repeat_until for other steps.")
     policy = parts.Retry(
-        _count(attempts, place),
-        _figure(interval, Kind.DURATION, place) or 0.0,
-        _figure(backoff, Kind.ADDITIVE, place) or 0.0,
-        _figure(max_interval, Kind.DURATION, place),
+        as_count(attempts, place),
+        as_figure(interval, Kind.DURATION, place) or 0.0,
+        as_figure(backoff, Kind.ADDITIVE, place) or 0.0,
+        as_figure(max_interval, Kind.DURATION, place),
     )
     return Workflow(replace(call, retry=policy))
 
 
 def exit(*, name: str | None = None) -> Workflow:
-    """Ends the run."""
+    """Ends the run.
+
+    Args:
+        name: What profiles, constraints and links call it.
+
+    Returns:
+        A workflow, which can be a step of a larger one.
+
+    Raises:
+        InputError: On first use, if a link to or from it cannot be followed.
+
+    Example:
+        >>> wq.sequence("check", wq.switch((0.1, wq.exit()), "pay")).graph.nodes[3]["kind"]
+        'exit'
+    """
     return Workflow(parts.Exit(name=name, place=_caller()))
 
 
 def throw(fault: str, *, name: str | None = None) -> Workflow:
-    """Goes to the nearest scope that catches `fault`, or ends the run if none does."""
+    """Goes to the nearest scope that catches the fault, or ends the run if none does.
+
+    Args:
+        fault: The fault's name, as the `catch` of a scope has it.
+        name: What profiles, constraints and links call it.
+
+    Returns:
+        A workflow, which can be a step of a larger one.
+
+    Raises:
+        InputError: On first use, if a link to or from it cannot be followed.
+
+    Example:
+        >>> wq.throw("declined").graph.nodes[0]["fault"]
+        'declined'
+    """
     return Workflow(parts.Throw(fault, name=name, place=_caller()))
 
 
@@ -140,54 +283,40 @@ def scope(
     catch: Mapping[str, Step | tuple[float, Step]] | None = None,
     name: str | None = None,
 ) -> Workflow:
-    """A step with fault handlers: `catch` maps a fault, or `"*"` for any other, to its handler.
+    """A step with handlers for the faults that it throws.
 
-    A handler given as `(probability, step)` also runs that often without a throw.
+    Args:
+        body: The work: a task's name, a workflow or a networkx graph.
+        catch: Maps a fault, or `"*"` for any other, to its handler. One given as `(probability,
+            step)` also runs that often without a throw.
+        name: What profiles, constraints and links call it.
+
+    Returns:
+        A workflow, which can be a step of a larger one.
+
+    Raises:
+        InputError: If the body or a handler is not a step. On first use, if the probabilities sum
+            to more than 1.
+
+    Example:
+        >>> paying = wq.sequence("pay", wq.switch((0.1, wq.throw("declined")), "ship"))
+        >>> wq.scope(paying, catch={"declined": "apologise"}).tasks
+        ('pay', 'ship', 'apologise')
     """
     place = _caller()
     handlers = []
     for fault, given in (catch or {}).items():
         share, step = given if isinstance(given, tuple) and len(given) == 2 else (None, given)
         faults = () if fault == "*" else (fault,)
-        chance = _figure(share, Kind.PROBABILITY, place)
-        work = _activity(step, place)
+        chance = as_figure(share, Kind.PROBABILITY, place)
+        work = as_activity(step, place)
         handlers.append(parts.Handler(parts.Trigger.FAULT, work, faults, chance, place=place))
-    return Workflow(parts.Scope(_activity(body, place), tuple(handlers), name=name, place=place))
+    return Workflow(parts.Scope(as_activity(body, place), tuple(handlers), name=name, place=place))
 
 
 def _caller() -> Place:
     frame = sys._getframe(2)
     return Place(frame.f_code.co_filename, frame.f_lineno)
-
-
-def _activity(step: Any, place: Place) -> Activity:
-    if isinstance(step, Workflow):
-        return step.given
-    if is_graph(step):
-        return from_networkx(step).given
-    if isinstance(step, str) and step.strip():
-        return parts.Task(step.strip(), place=place)
-    cure = "Give a task's name, a workflow or a graph, each as an argument of its own."
-    raise InputError(f"{step!r} is not a step", place, cure)
-
-
-def _activities(steps: Iterable[Step], place: Place) -> tuple[Activity, ...]:
-    return tuple(_activity(step, place) for step in steps)
-
-
-def _figure(value: Any, kind: Kind, place: Place) -> float | None:
-    if value is None:
-        return None
-    try:
-        return float(value) if isinstance(value, Real) else read_figure(str(value), kind)
-    except ValueError as error:
-        raise InputError(str(error), place, "Give a number.") from None
-
-
-def _count(value: Any, place: Place) -> int:
-    if isinstance(value, Integral) or (isinstance(value, float) and value.is_integer()):
-        return int(value)
-    raise InputError(f"{value!r} is not a count", place, "Give a whole number.")
 
 
 def _loop(
@@ -199,62 +328,10 @@ def _loop(
     place: Place,
 ) -> parts.Loop:
     return parts.Loop(
-        _activity(body, place),
-        _figure(iterations, Kind.ADDITIVE, place),
-        _figure(repeat, Kind.PROBABILITY, place),
-        None if most is None else _count(most, place),
+        as_activity(body, place),
+        as_figure(iterations, Kind.ADDITIVE, place),
+        as_figure(repeat, Kind.PROBABILITY, place),
+        None if most is None else as_count(most, place),
         name=name,
         place=place,
     )
-
-
-def _label(activity: Activity) -> str | None:
-    return activity.name or (activity.task if isinstance(activity, parts.Task) else None)
-
-
-@deep_stack()
-def _linked(
-    whole: parts.Flow, links: list[LinkEnds], joins: Mapping[str, Literal["any", "all"]]
-) -> parts.Flow:
-    place = whole.place
-    if any(not isinstance(ends, tuple | list) or len(ends) not in (2, 3) for ends in links):
-        cure = "Give (source, target) or (source, target, probability)."
-        raise InputError("a link is not a pair or a triple", place, cure)
-    declared = []
-    leaving: dict[str, list[str]] = {}
-    entering: dict[str, list[str]] = {}
-    for source, target, *condition in links:
-        share = _figure(condition[0], Kind.PROBABILITY, place) if condition else None
-        declared.append(parts.Link(f"{source}-to-{target}", bool(condition), share, place=place))
-        leaving.setdefault(source, []).append(declared[-1].name)
-        entering.setdefault(target, []).append(declared[-1].name)
-    _check_link_ends(whole, {*leaving, *entering})
-    for target, operator in joins.items():
-        if target not in entering:
-            raise InputError(f"no link leads to '{target}'", place, suggest(target, entering))
-        if operator not in ("any", "all"):
-            raise InputError(f"'{operator}' is not a join", place, "Use 'any' or 'all'.")
-
-    def attach(activity: Activity) -> Activity:
-        label = _label(activity) or ""
-        targets = (*activity.targets, *entering.get(label, ()))
-        return replace(
-            activity.map_children(attach),
-            sources=(*activity.sources, *leaving.get(label, ())),
-            targets=targets,
-            join=parts.Join(joins[label], targets) if label in joins else activity.join,
-        )
-
-    return replace(whole.map_children(attach), links=tuple(declared))
-
-
-def _check_link_ends(whole: parts.Flow, ends: set[str]) -> None:
-    found: set[str] = set()
-    labels = [label for part in whole.walk() if part is not whole and (label := _label(part))]
-    for label in labels:
-        if label in ends and label in found:
-            cure = f"Wrap the one that you mean: sequence('{label}', name=...)."
-            raise InputError(f"'{label}' stands more than once in the flow", whole.place, cure)
-        found.add(label)
-    for end in sorted(ends - found, key=str):
-        raise InputError(f"the flow has no step '{end}'", whole.place, suggest(str(end), labels))
