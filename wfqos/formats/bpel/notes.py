@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import TypeVar
 
 from wfqos.workflow.activities import (
@@ -58,18 +59,32 @@ class _Precedence:
         self._parent = {child: parent for parent in activities for child in parent.children}
         self._start = {activity: 2 * index for index, activity in enumerate(activities)}
 
-    def followed_by_work(self, replies: Iterable[Activity]) -> set[Activity]:
+    def followed_by_work(self, replies: set[Activity]) -> set[Activity]:
         """Those after whose end a task or a wait may still be under way."""
         import networkx as nx
 
         work = [activity for activity in self._activities if _is_work(activity)]
         busy = [*map(self._start.__getitem__, work), *self._ends_beside(work)]
+        pairs = [(moment, _WORK) for moment in busy]
+        first = self._earliest_after(replies)
+        around = self._around([first])
+        later = self._activities[self._start[first] // 2 :]
+        open_ends = set(map(self._end, around))
         order = nx.DiGraph()
         order.add_node(_WORK)
-        order.add_edges_from((moment, _WORK) for moment in busy)
-        order.add_edges_from(pair for part in self._activities for pair in self._in_turn(part))
+        order.add_edges_from(
+            (moment, sequel)
+            for moment, sequel in chain(pairs, *map(self._in_turn, around.union(later)))
+            if isinstance(moment, str) or moment >= self._start[first] or moment in open_ends
+        )
         before_work = nx.ancestors(order, _WORK)
         return {reply for reply in replies if self._end(reply) in before_work}
+
+    def _earliest_after(self, replies: set[Activity]) -> Activity:
+        """Nothing before this one can follow a reply. That mostly leaves little to search."""
+        first = next(part for part in self._activities if part in replies or part.targets)
+        loops = [part for part in self._around([first]) if isinstance(part, Loop)]
+        return min([first, *loops], key=self._start.__getitem__)
 
     def _end(self, activity: Activity) -> int:
         return self._start[activity] + 1
