@@ -17,6 +17,7 @@ from wfqos.formats.text import decode
 
 _BLANKS = re.compile(r"\s*")
 _DECODE = json.JSONDecoder(strict=False).raw_decode
+_LAST_WORD = re.compile(r"[\w.+\\-]*\s*")
 # How deep in a file's own wrappers the events are looked for.
 _MOST_WRAPPERS = 6
 
@@ -53,7 +54,7 @@ def _documents(text: str, file: str) -> Iterator[Any]:
             document, position = _DECODE(text, blanks.end())
         except (ValueError, RecursionError) as error:
             at = getattr(error, "pos", position)
-            is_cut = str(error).startswith("Unterminated") or at >= len(text.rstrip()) - 6
+            is_cut = str(error).startswith("Unterminated") or bool(_LAST_WORD.fullmatch(text, at))
             cause = "the file is cut short" if is_cut else "the JSON is broken"
             place = Place(file, text.count("\n", 0, at) + 1)
             raise InputError(cause, place, "Export the history again.") from None

@@ -19,6 +19,8 @@ _STOPWATCH = re.compile(r"\s*(?:(\d{1,5}) days?,? )?(\d{1,5}):([0-5]\d):([0-5]\d
 
 def read_columns(table: Table, headings: dict[int, Heading]) -> dict[int, Floats]:
     """The figures of some columns, in their attributes' own units, with NaN for an empty cell."""
+    if not headings:
+        return {}
     timed = {column for column, h in headings.items() if h.attribute.kind is Kind.DURATION}
     columns = [_with_stopwatches(c) if i in timed else c for i, c in enumerate(table.columns)]
     read = read_figures(replace(table, columns=columns), headings, None, gaps=True)

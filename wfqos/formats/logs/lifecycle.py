@@ -87,7 +87,7 @@ class _Open:
         cost = own.cost if new.cost is None else (own.cost or 0) + new.cost
         duration = own.duration if new.duration is None else new.duration
         service = new.service or own.service
-        self.event = own._replace(cost=cost, service=service, duration=duration, failed=new.failed)
+        self.event = Event(own.activity, own.start, None, service, duration, cost, new.failed)
         self.word = record.word
 
 
@@ -139,6 +139,8 @@ class _Pairing:
 
     def _execution(self, record: Record, kind: Transition, others: list[_Open]) -> _Open | None:
         """The one that a record continues: the earliest that can be, by its resource if any is."""
+        if not others:
+            return None
         started = [each for each in others if each.has_started]
         ready = [each for each in others if not each.has_started]
         if kind is Transition.BEFORE:
@@ -151,16 +153,20 @@ class _Pairing:
             fitting = resumed or ready
         else:
             fitting = started or ready
+        if not fitting[1:]:
+            return fitting[0] if fitting else None
         same = [each for each in fitting if each.event.service == record.event.service]
         fitting = same or fitting
         self.guesses += kind in ENDS and any(
             e.event.start != fitting[0].event.start for e in fitting
         )
-        return fitting[0] if fitting else None
+        return fitting[0]
 
 
 def _starts_first(records: list[Record]) -> list[Record]:
     """An execution that took no time may have its completion listed before its start."""
+    if len({record.event.time for record in records}) == len(records):
+        return records
     spare_starts: Counter[str] = Counter()
     for record in records:
         spare_starts[record.event.activity] += _opened(record)

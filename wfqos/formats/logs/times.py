@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 TIME_CURE = "Write it like 2025-03-31T14:05:09.250+02:00, or as Unix time."
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_PLAIN_EPOCH = datetime(1970, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = (
     r"(?:(?:[\s,T:]+|\sat\s)(?P<hour>\d\d?)(?:[:.](?P<minute>\d\d))?"
@@ -59,6 +60,8 @@ class Calendar:
             year, month, day, hour, minute, second = (int(n or 0) for n in digits.groups()[:6])
             moment = datetime(year, month, day, hour, minute, second)
             return _milliseconds(moment) + float(f"0.{digits[7] or digits[8] or 0}") * 1000
+        if text[4:5] == "-":
+            return _milliseconds(self._moment(text))
         try:
             number = float(text.replace(",", ".") if text[:9].isdigit() else text)
         except ValueError:
@@ -99,4 +102,4 @@ def _assembled(date: re.Match[str], day: str, month: str) -> datetime:
 
 
 def _milliseconds(moment: datetime) -> float:
-    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH).total_seconds() * 1000
+    return (moment - (_EPOCH if moment.tzinfo else _PLAIN_EPOCH)).total_seconds() * 1000

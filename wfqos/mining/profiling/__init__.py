@@ -10,7 +10,7 @@ from wfqos.errors import InputError
 from wfqos.formats.histories import read_histories
 from wfqos.formats.logs import read_unpacked
 from wfqos.formats.text import FilePath
-from wfqos.formats.traces import Progress
+from wfqos.formats.traces import Progress, collector_paused
 from wfqos.formats.workflows import WorkflowLike, as_workflow
 from wfqos.json_values import plain
 from wfqos.mining.profiling.cases import count_cases, with_drawn_links
@@ -102,7 +102,8 @@ def profile_log(
     """
     workflow = as_workflow(workflow)
     sources = find_sources(log)
-    found = _evidence(workflow, sources, entry, progress)
+    with collector_paused():
+        found = _evidence(workflow, sources, entry, progress)
     if len(found.misfits) == found.cases:
         case, why = next(iter(found.misfits.items()))
         cause = f"no case fits the workflow; in the case '{case}', {why}"

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from wfqos.errors import quoted
 from wfqos.formats.logs.events import Event
-from wfqos.formats.traces import Progress, collector_paused, read_traces
+from wfqos.formats.traces import Progress, read_traces
 from wfqos.limits import deep_stack
 from wfqos.mining.profiling.cases import count_cases
 from wfqos.mining.profiling.evidence import Evidence
@@ -24,7 +24,7 @@ def count_traces(
     progress: Progress | None,
     evidence: Evidence,
 ) -> None:
-    with collector_paused(), deep_stack():
+    with deep_stack():
         traced = runs_of(read_traces(sources.files, progress), entry)
         # A trace's id is not copied: it leads to whatever else the trace holds.
         runs = {str(number): run for number, run in enumerate(traced.runs, 1)}
