@@ -52,11 +52,13 @@ EXPORTS = [
     *containers(["INIT_REPORT Init Duration: 9 ms\tPhase: init\tStatus: error", *LINES]),
     *containers([record(*call) for call in CALLS]),
     "".join(LINES).replace("\t", "   "),
+    "".join(LINES).replace(" ", "\u00a0"),
     "".join(LINES + LINES[:2]),
     json.dumps({"LogResult": base64.b64encode("".join(LINES).encode()).decode()}),
     json.dumps(ROWS),
     json.dumps({"results": [[{"field": k, "value": v} for k, v in r.items()] for r in ROWS]}),
     as_csv(FIELDS, [row.values() for row in ROWS]),
+    as_csv(map(str.upper, FIELDS), [*(row.values() for row in ROWS), ["Total", 9, 9, 9, 9]]),
 ]
 
 

@@ -101,6 +101,11 @@ def test_an_empty_cell_is_left_out_and_counted():
     assert "1 of 4 calls have no response_time" in notes(problem)
 
 
+def test_a_slip_in_a_name_is_pointed_out():
+    with pytest.warns(wq.InputWarning, match="row 4 .*'x' and 'X' count as two services"):
+        wq.Problem(FLOW, samples=[*TIMES, TIMES[0] | {"service": "X"}])
+
+
 def test_calls_of_other_tasks_need_no_figures():
     with pytest.warns(wq.InputWarning, match="no task 'c'"):
         problem = wq.Problem(FLOW, LISTED, samples=[TIMES[0] | {"task": "c"}, *TIMES])

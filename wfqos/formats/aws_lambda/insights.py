@@ -11,12 +11,13 @@ from wfqos.errors import InputError, Place, quoted
 from wfqos.formats.aws_lambda.reports import FAILED, Report, json_values
 from wfqos.formats.catalogue.columns import read_figures
 from wfqos.formats.catalogue.headers import Heading
+from wfqos.formats.catalogue.margins import SUMMARIES
 from wfqos.formats.catalogue.sources import Layout, records_table
-from wfqos.formats.tables import Table, parse_table
+from wfqos.formats.tables import Table, column_key, parse_table
 
 _NEEDED = ("duration", "billed_duration", "memory_size")
 _STARTS = ("init_duration", "restore_duration")
-_LAYOUT = Layout("results", "call", dict.fromkeys(_NEEDED, ()))
+_LAYOUT = Layout("results", "call", {name: (name.replace("_", ""),) for name in _NEEDED})
 _HEADINGS = {
     name: Heading(Attribute(name, Kind.ADDITIVE if name == "memory_size" else Kind.DURATION, False))
     for name in (*_NEEDED, *_STARTS)
@@ -37,8 +38,8 @@ def field_table(text: str, file: str) -> Table:
 
 def table_reports(table: Table, task: str) -> list[Report]:
     """A report's `offset` is its row. Of several functions, that named like the task counts."""
-    columns = {name: table.require(name) for name in _NEEDED}
-    columns |= {name: column for name in _STARTS if (column := table.find(name)) is not None}
+    columns = {name: table.require(name, *others) for name, others in _LAYOUT.required.items()}
+    columns |= {name: column for name in _STARTS if (column := _find(table, name)) is not None}
     headings = {column: _HEADINGS[name] for name, column in columns.items()}
     read = {h.attribute.name: cells for h, cells in read_figures(table, headings, None, gaps=True)}
     duration, billed, memory = (read[name] for name in _NEEDED)
@@ -46,6 +47,7 @@ def table_reports(table: Table, task: str) -> list[Report]:
     start = sum((np.nan_to_num(read[n]) for n in _STARTS if n in read), np.zeros(len(table)))
     requests, statuses = _texts(table, "request_id"), _texts(table, "status")
     is_report = ~(np.isnan(duration) & np.isnan(billed) & np.isnan(memory))
+    is_report[-1:] &= column_key("".join(table.texts(0)[-1:])) not in SUMMARIES
     return [
         Report(
             requests[row],
@@ -70,8 +72,17 @@ def _rows_of(table: Table, task: str) -> list[int]:
     return [row for row, name in enumerate(names) if name == own]
 
 
+def has_cold_starts(table: Table) -> bool:
+    return _find(table, *_STARTS) is not None
+
+
+def _find(table: Table, *keys: str) -> int | None:
+    """A header in one case, such as `@initduration`, does not show where its words end."""
+    return table.find(*keys, *(key.replace("_", "") for key in keys))
+
+
 def _texts(table: Table, *keys: str) -> list[str]:
-    column = table.find(*keys)
+    column = _find(table, *keys)
     return [""] * len(table) if column is None else table.texts(column)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from wfqos.attributes import KNOWN_ATTRIBUTES
 from wfqos.errors import InputError, Place, quoted, warn
 from wfqos.formats.aws_lambda.exports import Export
-from wfqos.formats.aws_lambda.insights import field_table, table_reports
+from wfqos.formats.aws_lambda.insights import field_table, has_cold_starts, table_reports
 from wfqos.formats.aws_lambda.reports import Report, find_reports, json_values
 from wfqos.formats.catalogue import Catalogue
 from wfqos.formats.catalogue.samples import Calls
@@ -97,7 +97,7 @@ def _files(path: Path) -> Iterator[str]:
 
 
 def _reports(file: str, task: str, notes: list[Assumption]) -> list[Report]:
-    text = decode(read_bytes(file, MAX_LOG_BYTES), file)
+    text = decode(read_bytes(file, MAX_LOG_BYTES), file).replace("\u00a0", " ")
     table = None
     if _JSON_EXPORT.match(text) and not json_values(text)[0]:
         warn("the JSON is cut or damaged", Place(file), "Only its whole reports count.")
@@ -108,7 +108,7 @@ def _reports(file: str, task: str, notes: list[Assumption]) -> list[Report]:
     elif _FIELD_NAME.search(text, 0, 100_000):
         table = field_table(text, file)
         reports = table_reports(table, task)
-        if table.find("init_duration", "restore_duration") is None:
+        if not has_cold_starts(table):
             notes.append(Assumption("with no Init Duration, cold starts are missed", Place(file)))
     if broken := [report for report in reports if not report.is_whole]:
         cause = f"{len(broken):,} of {len(reports):,} reports are cut or damaged, and are left out"

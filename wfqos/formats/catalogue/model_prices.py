@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import os
 import re
@@ -14,11 +15,11 @@ import numpy as np
 from wfqos.attributes import Attribute, Kind
 from wfqos.errors import InputError, Place, quoted, suggest
 from wfqos.formats.catalogue.columns import read_figures, read_names
-from wfqos.formats.catalogue.figures import Floats
+from wfqos.formats.catalogue.figures import MAX_FIGURE, Floats
 from wfqos.formats.catalogue.headers import Heading
 from wfqos.formats.documents import parse_document
 from wfqos.formats.tables import MAX_TABLE_BYTES, Table, parse_table
-from wfqos.formats.text import FilePath, read_bytes
+from wfqos.formats.text import FilePath, decode, read_bytes
 
 _INPUT, _OUTPUT = "input_cost_per_token", "output_cost_per_token"
 _PER_CALL = ("input_cost_per_query", "input_cost_per_request")
@@ -90,7 +91,7 @@ class ModelPrices:
                 number = math.nan if isinstance(given, bool) else float(given)
             except (TypeError, ValueError, OverflowError):
                 number = math.nan
-            if not 0 <= number < math.inf:
+            if not 0 <= number <= MAX_FIGURE:
                 fault = "no price per token" if given is None else f"the price '{given!s:.40}'"
                 raise InputError(f"'{key}' has {fault} in {self.file}", place, _OWN_COST)
             return number
@@ -126,8 +127,15 @@ def read_model_prices(path: FilePath) -> ModelPrices:
     name = file.lower().removesuffix(".gz")
     if not (start.startswith((b"{", b"[")) or name.endswith((".json", ".yaml", ".yml"))):
         table = parse_table(data, file, {"model": ("model_name", "service")})
+        if not len(table):
+            raise InputError("there are no prices", table.place(), "Add a row for each model.")
         return ModelPrices(_table_entries(table), file)
-    listed = parse_document(data, file).data
+    text = decode(data, file)
+    try:
+        # Like LiteLLM, this lets the last of two entries with one name count.
+        listed = json.loads(text)
+    except (ValueError, RecursionError):
+        listed = parse_document(text, file).data
     pairs = listed.items() if isinstance(listed, dict) else ()
     # LiteLLM's list explains its keys in an entry of this name.
     entries = {k: entry for k, entry in pairs if isinstance(entry, dict) and k != "sample_spec"}

@@ -193,7 +193,7 @@ def _number(numeral: str, mark: str) -> float | None:
     if numeral in _MISSING:
         return math.nan
     other = "," if mark == "." else "."
-    if other in numeral and _WRITTEN_WITH[other].match(numeral):
+    if (other in numeral or numeral.count(mark) > 1) and _WRITTEN_WITH[other].match(numeral):
         mark, other = other, mark
     if other in numeral and not (
         _WRITTEN_WITH[mark].match(numeral) or _FIND_AMBIGUOUS.match(numeral)

@@ -91,6 +91,7 @@ class Calls:
         self._counts = np.bincount(self._row)
         self._starts = np.cumsum(self._counts) - self._counts
         self._first = self._order[self._starts]
+        self._warn_of_look_alikes()
 
     def catalogue(
         self,
@@ -121,6 +122,15 @@ class Calls:
             assumptions=tuple(notes),
             places=dict(enumerate(map(self._locate, self._first.tolist()))),
         )
+
+    def _warn_of_look_alikes(self) -> None:
+        """A slip in one row would make a candidate of a single call."""
+        seen: dict[tuple[str, str], str] = {}
+        for (task, service), call in zip(self._names, self._first.tolist(), strict=True):
+            other = seen.setdefault((task, service.casefold().rstrip(".")), service)
+            if other != service:
+                cause = f"'{other}' and '{service}' count as two services of '{task}'"
+                warn(cause, self._locate(call), "If they are one, spell them alike.")
 
     def _by_service(self, column: Floats) -> list[Floats]:
         return [part[~np.isnan(part)] for part in np.split(column[self._order], self._starts[1:])]
