@@ -252,3 +252,9 @@ def test_dates_that_have_lost_their_format(events_of):
     with pytest.warns(wq.InputWarning, match="a spreadsheet's days"):
         [event] = events_of("case,task,start,end\n1,a,45460.5,45460.5017361111")
     assert (event.start, event.response_time) == (1718625600000, 150_000)
+
+
+def test_measurements_with_a_row_of_units(tmp_path):
+    (tmp_path / "runs.csv").write_text("run,cost\n-,$\n1,0.5\n")
+    found = read_measurements(tmp_path / "runs.csv", {"cost": KNOWN_ATTRIBUTES["cost"]})
+    assert found["cost"].tolist() == [0.5]

@@ -14,6 +14,7 @@ from wfqos.errors import InputError, Place, quoted, suggest
 from wfqos.formats.catalogue.figures import Floats
 from wfqos.formats.catalogue.headers import Heading, Headings
 from wfqos.formats.catalogue.margins import SUMMARIES
+from wfqos.formats.catalogue.units import is_known_unit
 from wfqos.formats.logs.columns import read_columns
 from wfqos.formats.tables import MAX_TABLE_BYTES, Table, cell_text, column_key, parse_table
 from wfqos.formats.text import FilePath, read_bytes
@@ -23,11 +24,12 @@ Measured = FilePath | Iterable[float] | Mapping[str, Iterable[float]]
 
 # The most rows that may stand above the header.
 _TITLES = 100
+_MEASURED = (Kind.DURATION, Kind.ADDITIVE)
 
 
 def read_measurements(source: Measured, attributes: Mapping[str, Attribute]) -> dict[str, Floats]:
     """Figures by attribute. Those that name none belong to the first duration."""
-    usable = {n: a for n, a in attributes.items() if a.kind in (Kind.DURATION, Kind.ADDITIVE)}
+    usable = {n: a for n, a in attributes.items() if a.kind in _MEASURED}
     if isinstance(source, str | os.PathLike):
         known = {**KNOWN_ATTRIBUTES, **usable}
         headings = Headings(known)
@@ -81,7 +83,8 @@ def _below_titles(table: Table, headings: Headings) -> Table:
         line = table.lines[start - 1] if table.lines else None
         table = replace(table, header=rows[start - 1], header_line=line)
     units = [cell.strip("()[]-") for row in rows[start : start + 1] for cell in row]
-    if any(unit in MILLISECONDS for unit in units) and not any(map(_is_number, units)):
+    has_units = any(unit and is_known_unit(unit, kind) for unit in units for kind in _MEASURED)
+    if has_units and not any(map(_is_number, units)):
         header = [f"{n} ({u})" if u else n for n, u in zip(table.header, units, strict=True)]
         table, start = replace(table, header=header), start + 1
     end = len(table)
