@@ -21,9 +21,10 @@ from wfqos.workflow.activities import (
     Trigger,
 )
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
+from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
 
 
-def every_construct():
+def every_construct(guards=True):
     join = Join("all", ("l", Join("any", ("l",))))
     linked = Flow(
         (Task("a", sources=("l",)), Task("b", "p", Retry(3, 5.0, 2.0), targets=("l",), join=join)),
@@ -36,10 +37,13 @@ def every_construct():
         "s",
         (Boundary("s", "x", faults=(), probability=0.1),),
     )
+    hedged = Race((Timeout(Task("a"), 5.0), Retried(Task("b"), Retry(2), ("f",))), need=2)
+    caught = Handler(Trigger.FAULT, Task("d"), takes_failures=None, takes_timeouts=True)
+    backed = Scope(Fallback((hedged, Task("c"))), (caught,))
     return wq.sequence(
         wq.switch((0.3, "é"), wq.loop("g", iterations=2.5, max_iterations=4, concurrency=2)),
         wq.repeat_until("h", repeat=0.1),
-        *map(wq.Workflow, (linked, guarded, diagram)),
+        *map(wq.Workflow, (linked, guarded, diagram, backed)[: 3 + guards]),
     )
 
 

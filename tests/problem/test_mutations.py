@@ -40,7 +40,7 @@ def mutated(data, rng):
 
 @pytest.fixture
 def folder(tmp_path):
-    workflow = every_construct()
+    workflow = every_construct(guards=False)
     wq.write_workflow(workflow, tmp_path / "w.json")
     figures = {"latency (s)": 0.5, "latency_sd": 0.1, "cost": "$1,200.5", "availability": "99%"}
     rows = [{"task": task, "service": "s", "tokens": 3} | figures for task in workflow.tasks]

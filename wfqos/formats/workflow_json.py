@@ -19,7 +19,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, WithJsonSchema, c
 from wfqos.errors import InputError, Place, suggest
 from wfqos.formats.documents import Document, check_version, validate, within
 from wfqos.limits import deep_stack
-from wfqos.workflow import activities, diagram
+from wfqos.workflow import activities, diagram, failures
 from wfqos.workflow.activities import Activity, Switch
 from wfqos.workflow.diagram import Diagram
 
@@ -30,7 +30,7 @@ Keys = tuple[str | int, ...]
 
 _PARTS: dict[str, Any] = {
     name: part
-    for module in (activities, diagram)
+    for module in (activities, diagram, failures)
     for name, part in vars(module).items()
     if is_dataclass(part) and part.__module__ == module.__name__
 }

@@ -31,6 +31,7 @@ from wfqos.workflow.activities import (
 )
 from wfqos.workflow.completion import Assumption
 from wfqos.workflow.diagram import Diagram, Step
+from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
 from wfqos.workflow.kinds import AnyActivity
 from wfqos.workflow.links import declared_links
 
@@ -138,6 +139,8 @@ class _Control:
                 return ends.followed(body, handled)
             case Task() | Exit() | Throw() | Scope() | Diagram():
                 raise TypeError(f"a {part.kind} is rewritten before it is reduced")
+            case Fallback() | Timeout() | Retried() | Race():
+                raise InputError(f"a {part.kind} cannot be reduced", part.place)
             case _:
                 assert_never(part)
 

@@ -43,6 +43,7 @@ from wfqos.workflow.activities import (
     Trigger,
 )
 from wfqos.workflow.diagram import Diagram, Step
+from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
 from wfqos.workflow.kinds import known
 
 # Visiting an activity costs about as much as this many lanes in it.
@@ -149,6 +150,8 @@ class Walker:
                 )
             case Diagram():
                 return self._diagram(part, context)
+            case Fallback() | Timeout() | Retried() | Race():
+                raise InputError(f"a {part.kind} cannot be simulated", part.place)
             case _:
                 assert_never(part)
 

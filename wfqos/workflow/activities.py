@@ -131,7 +131,7 @@ class Delay(Activity):
 
 @dataclass(frozen=True, eq=False)
 class Exit(Activity, Stated):
-    """Ends the run. What runs beside it and does not wait for it is counted in full."""
+    """Ends the run at that moment, and cancels all that runs beside it (see `failures`)."""
 
     kind = "exit"
 
@@ -140,9 +140,10 @@ class Exit(Activity, Stated):
 class Throw(Activity, Stated):
     """Goes to the nearest handler of `fault`, or ends the run if there is none.
 
-    With no `fault` it throws again the one that the enclosing fault handler is handling. When
-    parallel branches end early in different ways, an exit wins, then the handler that is furthest
-    out, then the first handler of that scope.
+    With no `fault` it throws again the one that the enclosing fault handler is handling. It
+    cancels all that runs inside the handler's scope (see `failures`). When parallel branches end
+    early at one moment, an exit wins, then the handler that is furthest out, then the first handler
+    of that scope, then a throw that carries a failure.
     """
 
     kind = "throw"
@@ -207,8 +208,10 @@ class Loop(Activity):
     """Makes `iterations` passes, or goes round again with probability `repeat`.
 
     A fraction is a mean: 2.25 is two passes, and a third in a quarter of the runs. `max_passes`
-    counts in mode `worst` alone. Counted passes run in waves of `concurrency`, or all at once if
-    that is 0; a wave starts when the one before it has ended.
+    counts in mode `worst` alone, unless the loop `stops_at_max`: then no run makes more passes.
+    Counted passes share a pool of `concurrency` slots, or run all at once if that is 0: a free slot
+    takes the next pass. One that ends other than normally cancels the rest, and from that moment on
+    no slot takes another.
     """
 
     kind = "while"
@@ -218,6 +221,7 @@ class Loop(Activity):
     max_passes: int | None = None
     tests_first: bool = True
     concurrency: int = 1
+    stops_at_max: bool = False
 
     @property
     def children(self) -> tuple[Activity, ...]:
@@ -243,7 +247,18 @@ class Handler:
     normally, and the fault handlers of a scope exclude each other. Compensation and termination
     handlers follow a body that had no fault, one after the other. Event handlers start with the
     body and run beside it. What an event, compensation or termination handler throws is caught
-    like a throw from the body.
+    like a throw from the body, and so is its failure.
+
+    The first fault handler that `takes_failures` runs when the body fails, and the first that
+    `takes_timeouts` when it times out (see `failures`). A reader that only infers the former gives
+    None, which is completed to True and listed as an assumption. Completion clears either flag if
+    the body has no call, or no time-out. A handler runs as often as its `probability` says or as it
+    takes such an ending, whichever is more. Exactly: let the body, with its event handlers and
+    with nothing outside to cancel it, end normally with chance s, in a failure or a time-out that
+    this handler takes with chance f, and in one that any handler here takes with chance F. After a
+    normal end the handler then runs with chance max(0, probability * (s + F) - f) / s. If these
+    chances sum to more than 1, they are scaled to 1. A throw that carries a failure is in none of
+    s, f and F, and a handler that runs by chance has taken no failure.
     """
 
     trigger: Trigger
@@ -252,6 +267,8 @@ class Handler:
     probability: float | None = None
     name: str | None = None
     place: Place = NOWHERE
+    takes_failures: bool | None = False
+    takes_timeouts: bool = False
 
 
 @dataclass(frozen=True, eq=False)

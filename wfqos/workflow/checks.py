@@ -13,6 +13,7 @@ from wfqos.workflow.activities import (
     Delay,
     Exit,
     Flow,
+    Handler,
     Loop,
     Retry,
     Scope,
@@ -22,7 +23,8 @@ from wfqos.workflow.activities import (
     Throw,
     Trigger,
 )
-from wfqos.workflow.diagram import Diagram, Gate
+from wfqos.workflow.diagram import Boundary, Diagram, Gate
+from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
 from wfqos.workflow.kinds import known
 
 # Lets 0.333333 stand for a third.
@@ -69,10 +71,22 @@ def check_figures(activity: Activity) -> None:
         case Scope():
             for handler in part.handlers:
                 check_probability(handler.probability, f"'{handler.name}'", handler.place)
+                _check_catcher(handler, handler.trigger is Trigger.FAULT)
             faults = [h.probability for h in part.handlers if h.trigger is Trigger.FAULT]
             check_shares([*faults, None], "the fault handlers of one scope", place)
         case Diagram():
             _check_diagram(part)
+        case Fallback():
+            if not part.steps:
+                raise InputError("a fallback has no steps", place, "Give it at least one.")
+        case Timeout():
+            check_range(part.duration, "a time-out", place)
+        case Retried():
+            _check_retry(part.retry, place)
+        case Race():
+            if not 1 <= part.need <= len(part.branches):
+                cause = f"a race cannot need {part.need} of its {len(part.branches)} branches"
+                raise InputError(cause, place, "Need at least one, and no more than it has.")
         case Sequence() | Exit() | Throw():
             pass
         case _:
@@ -132,11 +146,18 @@ def _check_retry(retry: Retry, place: Place) -> None:
     check_range(retry.max_interval or 0, "the longest interval of a retry", place)
 
 
+def _check_catcher(catcher: Handler | Boundary, interrupts: bool) -> None:
+    if not interrupts and (catcher.takes_failures is not False or catcher.takes_timeouts):
+        cause = f"'{catcher.name}' interrupts nothing, so it cannot take a failure or a time-out"
+        raise InputError(cause, catcher.place, "Use a fault handler or an interrupting boundary.")
+
+
 def _check_diagram(diagram: Diagram) -> None:
     leaving = diagram.arcs_by_source()
     interrupting: dict[str, list[float | None]] = {}
     for boundary in diagram.boundaries:
         check_probability(boundary.probability, f"'{boundary.name}'", boundary.place)
+        _check_catcher(boundary, boundary.interrupts)
         if boundary.interrupts:
             interrupting.setdefault(boundary.source, []).append(boundary.probability)
     for step in diagram.steps:

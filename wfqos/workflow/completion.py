@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, assert_never
+from typing import Any, TypeVar, assert_never
 
 from wfqos.errors import Place, quoted
 from wfqos.workflow.activities import (
@@ -24,8 +24,11 @@ from wfqos.workflow.activities import (
 )
 from wfqos.workflow.checks import SUM_TOLERANCE, check_shares
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
+from wfqos.workflow.failures import Timeout
 from wfqos.workflow.kinds import known
 from wfqos.workflow.links import declared_links
+
+Catcher = TypeVar("Catcher", Handler, Boundary)
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,7 @@ class _Completion:
             case Loop():
                 activity = self._loop(part)
             case Scope():
-                activity = changed(part, handlers=tuple(map(self._handler, part.handlers)))
+                activity = self._scope(part)
             case Diagram():
                 activity = self._diagram(part)
             case _:
@@ -186,6 +189,26 @@ class _Completion:
             choice = links[0].name if exclusive else None
             self._links[link.name] = changed(link, probability=share, choice=choice)
 
+    def _scope(self, scope: Scope) -> Scope:
+        beside = [h.body for h in scope.handlers if h.trigger is not Trigger.FAULT]
+        handlers = [self._catcher(handler, scope.body, *beside) for handler in scope.handlers]
+        return changed(scope, handlers=tuple(map(self._handler, handlers)))
+
+    def _catcher(self, catcher: Catcher, *guarded: Activity) -> Catcher:
+        """Settles which failures it takes. One that takes any needs no probability."""
+        if catcher.takes_failures is False and not catcher.takes_timeouts:
+            return catcher
+        inside = {type(part) for activity in guarded for part in activity.walk()}
+        failures = catcher.takes_failures is not False and Task in inside
+        timeouts = catcher.takes_timeouts and Timeout in inside
+        if failures and catcher.takes_failures is None:
+            text = f"the handler '{catcher.name}' runs whenever a call that it covers fails"
+            self._assume(text, catcher.place, ("failures", f"{catcher.name}"), True)
+        chance = (catcher.probability or 0.0) if failures or timeouts else catcher.probability
+        return changed(
+            catcher, takes_failures=failures, takes_timeouts=timeouts, probability=chance
+        )
+
     def _handler(self, handler: Handler) -> Handler:
         if handler.probability is not None:
             return handler
@@ -204,10 +227,12 @@ class _Completion:
         for step in diagram.steps:
             arcs = leaving[step.id]
             shares.update(zip(arcs, self._arc_shares(step, arcs), strict=True))
+        activities = {step.id: step.activity for step in diagram.steps}
+        boundaries = (self._catcher(way, activities[way.source]) for way in diagram.boundaries)
         return changed(
             diagram,
             arcs=tuple(changed(arc, probability=shares[arc]) for arc in diagram.arcs),
-            boundaries=tuple(self._boundary(boundary) for boundary in diagram.boundaries),
+            boundaries=tuple(map(self._boundary, boundaries)),
         )
 
     def _arc_shares(self, step: Step, arcs: list[Arc]) -> list[float]:

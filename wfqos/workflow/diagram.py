@@ -7,7 +7,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, Self
 
 from wfqos.errors import NOWHERE, Place
-from wfqos.workflow.activities import Activity, Rewrite, changed
+from wfqos.workflow.activities import Activity, Rewrite, Throw, changed
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -59,6 +59,11 @@ class Boundary:
     one of `faults` (any fault if that is empty, none if it is None), or with `probability` once
     the activity has ended normally. Those of one step exclude each other. One that does not
     interrupt sends, with `probability`, a further token when the step starts.
+
+    One that interrupts may take failures and time-outs too, by the rules of `Handler`. Its handler
+    is the token's way up to the first of the diagram's `ordinary_steps`, or to its end: a throw
+    that leaves a step on that way carries the failure. A split hands that on to each token, and a
+    join keeps it if any token has it.
     """
 
     source: str
@@ -69,11 +74,18 @@ class Boundary:
     name: str | None = None
     id: str | None = None
     place: Place = NOWHERE
+    takes_failures: bool | None = False
+    takes_timeouts: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Diagram(Activity):
-    """Puts one token on step `start`, and ends when none is left. A step with no arc ends one."""
+    """Puts one token on step `start`, and ends when none is left. A step with no arc ends one.
+
+    A step that ends in any other way than normally, which none of its boundaries takes, ends the
+    diagram at that moment and cancels all other tokens. To end one diagram and no more, as a
+    sub-process's terminate event does, a step throws a fault that a scope around it catches.
+    """
 
     kind = "diagram"
     steps: tuple[Step, ...]
@@ -105,6 +117,17 @@ class Diagram(Activity):
 
         reached = {self.start} | nx.descendants(self._paths(), self.start)
         return [step for step in self.steps if step.id not in reached]
+
+    def ordinary_steps(self) -> set[str]:
+        """The steps on a path of arcs alone from the start to an end that is not a throw."""
+        import networkx as nx
+
+        graph = nx.DiGraph([(arc.source, arc.target) for arc in self.arcs])
+        graph.add_nodes_from(step.id for step in self.steps)
+        throws = {step.id for step in self.steps if isinstance(step.activity, Throw)}
+        reached = {self.start} | nx.descendants(graph, self.start)
+        ends = [key for key in reached - throws if not graph.out_degree(key)]
+        return set[str]().union(*nx.bfs_layers(graph.reverse(copy=False), ends)) & set[str](reached)
 
     def has_cycle(self) -> bool:
         import networkx as nx

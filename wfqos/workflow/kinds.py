@@ -24,8 +24,12 @@ from wfqos.workflow.activities import (
     Trigger,
 )
 from wfqos.workflow.diagram import Diagram, Gate
+from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
 
-AnyActivity = Task | Delay | Exit | Throw | Sequence | Flow | Switch | Loop | Scope | Diagram
+Guard = Fallback | Timeout | Retried | Race
+AnyActivity = (
+    Task | Delay | Exit | Throw | Sequence | Flow | Switch | Loop | Scope | Diagram | Guard
+)
 
 KINDS: dict[str, type[Activity]] = {part.kind: part for part in get_args(AnyActivity)}
 
@@ -42,13 +46,15 @@ def lets_links_in(activity: Activity) -> bool:
             return True
         case Task() | Delay() | Exit() | Throw() | Loop() | Diagram():
             return False
+        case Fallback() | Timeout() | Retried() | Race():
+            return False
         case _:
             assert_never(part)
 
 
 def runs_in_parallel(activity: Activity) -> bool:
     match part := known(activity):
-        case Flow():
+        case Flow() | Race():
             return len(part.branches) > 1
         case Loop():
             return part.concurrency != 1
@@ -59,8 +65,19 @@ def runs_in_parallel(activity: Activity) -> bool:
             return forks or any(not boundary.interrupts for boundary in part.boundaries)
         case Task() | Delay() | Exit() | Throw() | Sequence() | Switch():
             return False
+        case Fallback() | Timeout() | Retried():
+            return False
         case _:
             assert_never(part)
+
+
+def is_guard(activity: Activity) -> bool:
+    """Whether a failed call in it, or in one of its steps, ends the work around that call."""
+    if isinstance(activity, Scope):
+        return any(h.takes_failures or h.takes_timeouts for h in activity.handlers)
+    if isinstance(activity, Diagram):
+        return any(b.takes_failures or b.takes_timeouts for b in activity.boundaries)
+    return isinstance(activity, Guard)
 
 
 def has_chance(activity: Activity) -> bool:
@@ -72,6 +89,8 @@ def has_chance(activity: Activity) -> bool:
             return has_varying_passes(part)
         case Delay() | Exit() | Throw() | Sequence():
             return False
+        case Fallback() | Timeout() | Retried() | Race():
+            return True
         case Switch():
             shares = [branch.probability for branch in part.branches]
         case Flow():
@@ -82,7 +101,7 @@ def has_chance(activity: Activity) -> bool:
             shares = [way.probability for way in part.ways]
         case _:
             assert_never(part)
-    return any(0 < (share or 0) < 1 for share in shares)
+    return is_guard(activity) or any(0 < (share or 0) < 1 for share in shares)
 
 
 def has_varying_passes(activity: Activity) -> bool:
@@ -93,6 +112,10 @@ def has_varying_passes(activity: Activity) -> bool:
         case Diagram():
             return part.has_cycle()
         case Task() | Delay() | Exit() | Throw() | Sequence() | Flow() | Switch() | Scope():
+            return False
+        case Retried():
+            return part.retry.attempts > 1
+        case Fallback() | Timeout() | Race():
             return False
         case _:
             assert_never(part)
@@ -115,7 +138,13 @@ def title(activity: Activity) -> str:
             return f"throw {fault_name(part.fault or 'again')}"
         case Loop():
             return f"{_named(part, 'loop')}: {passes(part)}"
-        case Exit() | Sequence() | Flow() | Switch() | Scope() | Diagram():
+        case Timeout():
+            return f"{_named(part, 'timeout')}: at most {duration(part.duration)}"
+        case Retried():
+            return f"{_named(part, 'retry')}: up to {part.retry.attempts} attempts"
+        case Race():
+            return f"{_named(part, 'race')}: first {part.need} of {len(part.branches)}"
+        case Exit() | Sequence() | Flow() | Switch() | Scope() | Diagram() | Fallback():
             return _named(part, part.kind)
         case _:
             assert_never(part)

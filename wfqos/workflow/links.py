@@ -7,7 +7,7 @@ from typing import Any
 
 from wfqos.errors import InputError, quoted
 from wfqos.workflow.activities import Activity, Flow, Join, Link, Scope, Sequence, Trigger
-from wfqos.workflow.kinds import lets_links_in
+from wfqos.workflow.kinds import Guard, lets_links_in
 
 
 def declared_links(root: Activity) -> dict[str, Link]:
@@ -45,8 +45,10 @@ def _ends(root: Activity) -> tuple[dict[str, Activity], dict[str, Activity]]:
                     cause = f"the link '{name}' has more than one {role}"
                     raise InputError(cause, activity.place, f"Declare one link for each {role}.")
                 if loop and home[name] is not loop:
-                    cause = f"the link '{name}' crosses the boundary of the loop '{loop.name}'"
-                    raise InputError(cause, activity.place, "Attach it to the loop itself.")
+                    word = loop.kind if isinstance(loop, Guard) else "loop"
+                    what = f"the {word} '{loop.name}'" if loop.name else f"a {word}"
+                    cause = f"the link '{name}' crosses the boundary of {what}"
+                    raise InputError(cause, activity.place, f"Attach it to the {word} itself.")
                 ends[name] = activity
         if activity.join:
             _check_join(activity.join, activity)

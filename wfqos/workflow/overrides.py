@@ -12,7 +12,6 @@ from wfqos.workflow.activities import (
     Activity,
     Delay,
     Flow,
-    Handler,
     Loop,
     Scope,
     Stated,
@@ -20,7 +19,8 @@ from wfqos.workflow.activities import (
     Task,
 )
 from wfqos.workflow.checks import check_loop, check_shares
-from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
+from wfqos.workflow.completion import Catcher
+from wfqos.workflow.diagram import Arc, Diagram, Gate, Step
 from wfqos.workflow.kinds import known
 from wfqos.workflow.profile import LoopFigures, Profile
 from wfqos.workflow.workflow import Workflow
@@ -35,6 +35,7 @@ _NOUNS = {
     "links": "link",
     "loops": "loop",
     "handlers": "handler",
+    "failures": "handler",
     "delays": "delay",
 }
 
@@ -97,7 +98,7 @@ class _Overrides:
                 ]
                 activity = replace(part, links=tuple(links))
             case Scope():
-                activity = replace(part, handlers=tuple(map(self._handler, part.handlers)))
+                activity = replace(part, handlers=tuple(map(self._catcher, part.handlers)))
             case Diagram():
                 activity = self._diagram(part)
             case _:
@@ -178,13 +179,12 @@ class _Overrides:
         check_loop(loop, self._locate("loops", key))
         return loop
 
-    def _handler(self, handler: Handler) -> Handler:
-        found = self._find("handlers", handler.name)
-        return replace(handler, probability=found[1]) if found else handler
-
-    def _boundary(self, boundary: Boundary) -> Boundary:
-        found = self._find("handlers", boundary.name, boundary.id)
-        return replace(boundary, probability=found[1]) if found else boundary
+    def _catcher(self, catcher: Catcher, id: str | None = None) -> Catcher:
+        if found := self._find("handlers", catcher.name, id):
+            catcher = replace(catcher, probability=found[1])
+        if found := self._find("failures", catcher.name, id):
+            catcher = replace(catcher, takes_failures=found[1])
+        return catcher
 
     def _diagram(self, diagram: Diagram) -> Diagram:
         leaving = diagram.arcs_by_source()
@@ -206,7 +206,7 @@ class _Overrides:
             diagram,
             steps=tuple(steps.values()),
             arcs=tuple(replace(a, probability=shares.get(a, a.probability)) for a in diagram.arcs),
-            boundaries=tuple(self._boundary(boundary) for boundary in diagram.boundaries),
+            boundaries=tuple(self._catcher(way, way.id) for way in diagram.boundaries),
         )
 
     def _capped(self, step: Step) -> Step:

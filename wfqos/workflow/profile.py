@@ -50,4 +50,7 @@ class Profile(BaseModel):
         default={},
         description="The probability that a handler runs, each time that its scope does.",
     )
+    failures: dict[str, bool] = Field(
+        default={}, description="Whether a handler runs when a call that it covers fails."
+    )
     delays: dict[str, Duration] = Field(default={}, description="How long a wait takes.")

@@ -30,6 +30,7 @@ from wfqos.workflow.activities import (
     Trigger,
 )
 from wfqos.workflow.diagram import Diagram
+from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
 from wfqos.workflow.kinds import known
 
 _BPEL = "http://docs.oasis-open.org/wsbpel/2.0/process/abstract"
@@ -110,6 +111,9 @@ def _write(parent: Element, activity: Activity, links: ChainMap[str, Link]) -> N
             _scope(start("scope"), part, links)
         case Diagram():
             cause = "a diagram, whose steps are joined freely, cannot be written as BPEL"
+            raise InputError(cause, part.place, "Save the workflow as JSON.")
+        case Fallback() | Timeout() | Retried() | Race():
+            cause = f"BPEL has no activity for a {part.kind}"
             raise InputError(cause, part.place, "Save the workflow as JSON.")
         case _:
             assert_never(part)

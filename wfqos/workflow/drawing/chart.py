@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import NamedTuple, assert_never
 
+from wfqos.errors import InputError
 from wfqos.figures import percent
 from wfqos.printable import printable
 from wfqos.workflow.activities import (
@@ -24,6 +25,7 @@ from wfqos.workflow.activities import (
     Trigger,
 )
 from wfqos.workflow.diagram import Diagram, Gate
+from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
 from wfqos.workflow.kinds import fault_name, is_idle, known, occasion, passes, title
 from wfqos.workflow.links import declared_links
 
@@ -118,6 +120,8 @@ class Chart:
                 node = self._task(part)
             case Delay():
                 node = self._node('color="#98a2b3"', _text(title(part)))
+            case Fallback() | Timeout() | Retried() | Race():
+                raise InputError(f"a {part.kind} cannot be drawn", part.place)
             case _:
                 assert_never(part)
         return _Ends(node, node)

@@ -14,6 +14,7 @@ from wfqos.mining.profiling.constructs.blocks import (
     SwitchRules,
 )
 from wfqos.mining.profiling.constructs.diagrams import DiagramRules
+from wfqos.mining.profiling.constructs.guards import AttemptRules, CancellingRules
 from wfqos.mining.profiling.constructs.scopes import ScopeRules
 from wfqos.workflow.activities import (
     Activity,
@@ -28,6 +29,7 @@ from wfqos.workflow.activities import (
     Throw,
 )
 from wfqos.workflow.diagram import Diagram
+from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
 from wfqos.workflow.kinds import known
 
 
@@ -53,5 +55,9 @@ def rules_for(activity: Activity) -> type[Construct[Any, Any]]:
             return ScopeRules
         case Diagram():
             return DiagramRules
+        case Fallback() | Retried():
+            return AttemptRules
+        case Timeout() | Race():
+            return CancellingRules
         case _:
             assert_never(part)
