@@ -78,10 +78,10 @@ from wfqos.workflow.dsl import exit as exit
 from wfqos.workflow.dsl import flow as flow
 from wfqos.workflow.dsl import loop as loop
 from wfqos.workflow.dsl import repeat_until as repeat_until
-from wfqos.workflow.dsl import retry as retry
 from wfqos.workflow.dsl import scope as scope
 from wfqos.workflow.dsl import sequence as sequence
 from wfqos.workflow.dsl import switch as switch
 from wfqos.workflow.dsl import throw as throw
+from wfqos.workflow.dsl_failures import retry as retry
 from wfqos.workflow.workflow import Workflow as Workflow
 from wfqos.workflow.workflow import from_networkx as from_networkx

@@ -3,6 +3,7 @@ from lxml import etree
 
 import wfqos as wq
 from tests.report.shop import AWKWARD, write_shop
+from wfqos.workflow.dsl_failures import fallback, race, timeout
 
 
 def texts(svg, path="//*[local-name()='text']"):
@@ -44,3 +45,14 @@ def test_a_result_in_a_notebook(tmp_path):
     result = wq.solve(wq.load_problem(write_shop(tmp_path, first=AWKWARD)))
     cells = etree.HTML(result._repr_html_()).xpath("//td/text()")
     assert cells[:2] == [AWKWARD, "slow"] and cells[-2:] == ["cost", "3.25"]
+
+
+def test_what_acts_on_failures_is_drawn():
+    hedged = race("a", wq.sequence(wq.delay(50), "b"))
+    workflow = fallback(wq.retry(timeout(hedged, "2 s"), 3), "c")
+    svg = wq.draw(workflow)
+    assert set(texts(svg)) >= {"a", "b", "c", "first 1 of 2", "on failure"}
+    assert texts(svg, "//*[@class='cluster']/*[local-name()='text']") == [
+        "up to 3 attempts",
+        "at most 2 s",
+    ]

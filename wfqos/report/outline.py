@@ -19,6 +19,7 @@ from wfqos.workflow.activities import (
     Switch,
 )
 from wfqos.workflow.diagram import Diagram, Gate, Step
+from wfqos.workflow.failures import Fallback, Race
 from wfqos.workflow.kinds import is_idle, known, occasion, title
 from wfqos.workflow.links import declared_links
 from wfqos.workflow.workflow import Workflow
@@ -81,6 +82,10 @@ def _lines(root: Activity) -> Iterator[str]:
 def _parts(activity: Activity) -> list[tuple[Activity, str, str]]:
     """Each child that matters, with the words before and after it."""
     match part := known(activity):
+        case Fallback():
+            return [(step, "else: " if rank else "", "") for rank, step in enumerate(part.steps)]
+        case Race():
+            return [(branch, "", "") for branch in part.branches]
         case Stated() | Delay() | Flow() | Loop():
             return [(child, "", "") for child in part.children if not is_idle(child)]
         case Switch():

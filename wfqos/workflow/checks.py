@@ -128,6 +128,8 @@ def check_loop(loop: Loop, place: Place) -> None:
     check_range(loop.iterations or 0, f"the iterations of {what}", place, MAX_PASSES)
     check_range(loop.concurrency, f"the concurrency of {what}", place)
     if loop.max_passes is None:
+        if loop.stops_at_max:
+            raise InputError(f"{what} has no maximum to stop at", place, "Give it one.")
         return
     check_range(loop.max_passes, f"the maximum of {what}", place, MAX_PASSES)
     least = max(loop.iterations or 0, 0 if loop.tests_first else 1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Literal
@@ -18,6 +17,7 @@ from wfqos.workflow.dsl_arguments import (
     as_activity,
     as_count,
     as_figure,
+    caller,
     linked,
 )
 from wfqos.workflow.workflow import Workflow
@@ -40,7 +40,7 @@ def sequence(*steps: Step, name: str | None = None) -> Workflow:
         >>> wq.sequence("quote", wq.sequence("pay", "ship")).tasks
         ('quote', 'pay', 'ship')
     """
-    place = _caller()
+    place = caller()
     return Workflow(parts.Sequence(as_activities(steps, place), name=name, place=place))
 
 
@@ -72,7 +72,7 @@ def flow(
         >>> order.graph.edges[1, 3]["name"]
         'pay-to-ship'
     """
-    place = _caller()
+    place = caller()
     whole = parts.Flow(as_activities(branches, place), name=name, place=place)
     return Workflow(linked(whole, list(links), joins or {}) if links or joins else whole)
 
@@ -95,7 +95,7 @@ def switch(*branches: Step | tuple[float | None, Step], name: str | None = None)
         >>> wq.switch((0.75, "approve"), "review").graph.edges[0, 2]["probability"]
         0.25
     """
-    place = _caller()
+    place = caller()
     if not branches:
         raise InputError("a switch has no branches", place, "Give it at least one.")
     ways = []
@@ -124,7 +124,8 @@ def loop(
             pass is assumed.
         repeat: The probability of each pass, the first included.
         max_iterations: The most passes, which mode `worst` needs.
-        concurrency: How many counted passes run at a time. 0 runs all at once.
+        concurrency: How many counted passes run at a time: a free slot takes the next. 0 runs all
+            at once.
         name: What profiles, constraints and links call it.
 
     Returns:
@@ -138,7 +139,7 @@ def loop(
         >>> wq.loop("resize", iterations=8, concurrency=4).graph.nodes[0]["iterations"]
         8.0
     """
-    place = _caller()
+    place = caller()
     built = _loop(body, iterations, repeat, max_iterations, name, place)
     return Workflow(replace(built, concurrency=as_count(concurrency, place)))
 
@@ -172,7 +173,7 @@ def repeat_until(
         >>> wq.repeat_until("poll", repeat=0.2).graph.nodes[0]["tests_first"]
         False
     """
-    built = _loop(body, iterations, repeat, max_iterations, name, _caller())
+    built = _loop(body, iterations, repeat, max_iterations, name, caller())
     return Workflow(replace(built, tests_first=False))
 
 
@@ -193,53 +194,12 @@ def delay(duration: float | str, *, name: str | None = None) -> Workflow:
         >>> wq.delay("2 s").graph.nodes[0]["duration"]
         2000.0
     """
-    place = _caller()
+    place = caller()
     return Workflow(parts.Delay(as_figure(duration, Kind.DURATION, place), name=name, place=place))
 
 
-def retry(
-    task: str,
-    *,
-    attempts: int,
-    interval: float | str = 0,
-    backoff: float = 1,
-    max_interval: float | str | None = None,
-) -> Workflow:
-    """A task that is called again when its service is unavailable.
-
-    Args:
-        task: The task's name.
-        attempts: The most calls in all, the first included.
-        interval: The first wait: milliseconds, or text such as `"2 s"`.
-        backoff: Each later wait is this many times the one before.
-        max_interval: The longest wait.
-
-    Returns:
-        A workflow, which can be a step of a larger one.
-
-    Raises:
-        InputError: If the step is not a task, or a figure is not a number. On first use, if one is
-            out of range.
-
-    Example:
-        >>> wq.retry("pay", attempts=3, interval="1 s").graph.nodes[0]["retry"]
-        {'attempts': 3, 'interval': 1000.0, 'backoff': 1.0, 'max_interval': None}
-    """
-    place = _caller()
-    call = as_activity(task, place)
-    if not isinstance(call, parts.Task):
-        raise InputError("only a task can be retried", place, "Use repeat_until for other steps.")
-    policy = parts.Retry(
-        as_count(attempts, place),
-        as_figure(interval, Kind.DURATION, place) or 0.0,
-        as_figure(backoff, Kind.ADDITIVE, place) or 0.0,
-        as_figure(max_interval, Kind.DURATION, place),
-    )
-    return Workflow(replace(call, retry=policy))
-
-
 def exit(*, name: str | None = None) -> Workflow:
-    """Ends the run.
+    """Ends the run at that moment. What runs beside it starts no further call.
 
     Args:
         name: What profiles, constraints and links call it.
@@ -254,11 +214,13 @@ def exit(*, name: str | None = None) -> Workflow:
         >>> wq.sequence("check", wq.switch((0.1, wq.exit()), "pay")).graph.nodes[3]["kind"]
         'exit'
     """
-    return Workflow(parts.Exit(name=name, place=_caller()))
+    return Workflow(parts.Exit(name=name, place=caller()))
 
 
 def throw(fault: str, *, name: str | None = None) -> Workflow:
     """Goes to the nearest scope that catches the fault, or ends the run if none does.
+
+    What runs beside it, within that scope, starts no further call.
 
     Args:
         fault: The fault's name, as the `catch` of a scope has it.
@@ -274,7 +236,7 @@ def throw(fault: str, *, name: str | None = None) -> Workflow:
         >>> wq.throw("declined").graph.nodes[0]["fault"]
         'declined'
     """
-    return Workflow(parts.Throw(fault, name=name, place=_caller()))
+    return Workflow(parts.Throw(fault, name=name, place=caller()))
 
 
 def scope(
@@ -303,7 +265,7 @@ def scope(
         >>> wq.scope(paying, catch={"declined": "apologise"}).tasks
         ('pay', 'ship', 'apologise')
     """
-    place = _caller()
+    place = caller()
     handlers = []
     for fault, given in (catch or {}).items():
         share, step = given if isinstance(given, tuple) and len(given) == 2 else (None, given)
@@ -312,11 +274,6 @@ def scope(
         work = as_activity(step, place)
         handlers.append(parts.Handler(parts.Trigger.FAULT, work, faults, chance, place=place))
     return Workflow(parts.Scope(as_activity(body, place), tuple(handlers), name=name, place=place))
-
-
-def _caller() -> Place:
-    frame = sys._getframe(2)
-    return Place(frame.f_code.co_filename, frame.f_lineno)
 
 
 def _loop(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
@@ -21,6 +22,12 @@ if TYPE_CHECKING:
 
 Step: TypeAlias = Union[str, Workflow, "nx.DiGraph"]
 LinkEnds = tuple[str, str] | tuple[str, str, float | None]
+
+
+def caller() -> Place:
+    """The line that called the function of the DSL which asks."""
+    frame = sys._getframe(2)
+    return Place(frame.f_code.co_filename, frame.f_lineno)
 
 
 def as_activity(step: Any, place: Place) -> Activity:

@@ -152,14 +152,17 @@ def title(activity: Activity) -> str:
 
 def passes(loop: Loop) -> str:
     if loop.repeat is not None:
-        return f"repeats {percent(loop.repeat, 3)}"
+        most = f", at most {loop.max_passes} passes" if loop.stops_at_max else ""
+        return f"repeats {percent(loop.repeat, 3)}{most}"
     count = f"{number(loop.iterations)} pass{'' if loop.iterations == 1 else 'es'}"
     return count if loop.concurrency == 1 else f"{count}, {loop.concurrency or 'all'} at once"
 
 
 def occasion(handler: Handler) -> str:
     chance = f" {percent(handler.probability, 3)}" if handler.probability else ""
-    return f"on {', '.join(map(fault_name, handler.faults)) or handler.trigger}{chance}"
+    causes = [", ".join(map(fault_name, handler.faults)) or f"{handler.trigger}"]
+    causes += ["failure"] * bool(handler.takes_failures) + ["time-out"] * handler.takes_timeouts
+    return f"on {', '.join(dict.fromkeys(causes))}{chance}"
 
 
 def fault_name(fault: str) -> str:

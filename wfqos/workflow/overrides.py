@@ -30,6 +30,7 @@ Locate = Callable[..., Place]
 # The names by which a profile may mean one branch: those that say most come first.
 Aliases = list[set[str]]
 
+_TESTED_LOOPS = ("while", "repeatUntil")
 _NOUNS = {
     "branches": "switch or gateway",
     "links": "link",
@@ -173,9 +174,15 @@ class _Overrides:
             loop = replace(loop, iterations=figures.iterations, repeat=figures.repeat)
         # The file's maximum no longer holds once the profile gives more passes than that.
         if figures.max is not None or (figures.iterations or 0) > (loop.max_passes or 0):
-            loop = replace(loop, max_passes=figures.max)
+            stops = loop.stops_at_max and figures.max is not None
+            loop = replace(loop, max_passes=figures.max, stops_at_max=stops)
         if figures.concurrency is not None:
             loop = replace(loop, concurrency=figures.concurrency)
+        elif loop.repeat is not None and loop.concurrency != 1 and loop.element in _TESTED_LOOPS:
+            # Its passes overlap only as none waits for its answer, and such passes are counted.
+            check_loop(replace(loop, concurrency=1), self._locate("loops", key))
+            mean = 1 / (1 - loop.repeat) - loop.tests_first
+            loop = replace(loop, iterations=min(mean, loop.max_passes or mean), repeat=None)
         check_loop(loop, self._locate("loops", key))
         return loop
 
@@ -198,6 +205,9 @@ class _Overrides:
                 steps[step.id] = self._capped(step)
             if decides and (found := self._find("branches", step.activity.name, step.id)):
                 key, given = found
+                is_implicit = arcs[-1].default and arcs[-1].id is None
+                if isinstance(given, list) and is_implicit and len(given) == len(arcs) - 1:
+                    given = [*given, None]
                 listed = self._shares(key, given, [_arc_aliases(a, steps, leaving) for a in arcs])
                 if step.split is Gate.EXCLUSIVE:
                     check_shares(listed, f"the branches of '{key}'", self._locate("branches", key))

@@ -8,8 +8,7 @@ from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import NamedTuple, assert_never
 
-from wfqos.errors import InputError
-from wfqos.figures import percent
+from wfqos.figures import duration, percent
 from wfqos.printable import printable
 from wfqos.workflow.activities import (
     Activity,
@@ -44,6 +43,11 @@ _END = f'shape=circle fixedsize=true width=0.14 height=0.14 fillcolor="{GREY}"'
 _POINT = "shape=point width=0.05 height=0.05 fillcolor=gray50"
 _LINK = f'style=dashed color="{BLUE}" fontcolor="{BLUE}"'
 _HANDLER = f'style=dotted color="{RED}" fontcolor="{RED}"'
+_FINISH = 'fontsize=10 height=0.22 margin="0.08,0.03" fillcolor="#f2f4f7"'
+_FRAME = (
+    f'{_FONT} fontsize=10 fontcolor="{RED}" color="{RED}" style="dashed,rounded" labeljust=l'
+    " margin=6"
+)
 _SIGNS = {Gate.EXCLUSIVE: "\u00d7", Gate.PARALLEL: "+", Gate.INCLUSIVE: "o"}
 _LINE = re.compile(r".{1,28}$|.{10,27}[\s._/:-]|.{28}")
 
@@ -55,6 +59,14 @@ class _Ends(NamedTuple):
     last: int | None
 
 
+class _Frame(NamedTuple):
+    """A labelled box round the nodes from `first` up to `stop`."""
+
+    first: int
+    stop: int
+    label: str
+
+
 class Chart:
     """`captions` stand under the names of tasks, and the `critical` calls stand out."""
 
@@ -64,6 +76,7 @@ class Chart:
         self._captions, self._critical = captions, critical
         self._nodes: list[str] = []
         self._edges: list[str] = []
+        self._frames: list[_Frame] = []
         self._sources: dict[str, int] = {}
         self._targets: dict[str, int] = {}
         start = self._node(_END)
@@ -78,7 +91,13 @@ class Chart:
         return len(self._nodes)
 
     def __str__(self) -> str:
-        return "\n".join([_HEAD, *self._nodes, *self._edges, "}"])
+        nodes = list(self._nodes)
+        # An inner frame is finished first, so an outer one's text goes round it.
+        for number, (first, stop, label) in enumerate(self._frames):
+            head = f"subgraph cluster_{number} {{ graph [{_FRAME} label=<{_text(label)}>]"
+            nodes[first] = f"{head}\n{nodes[first]}"
+            nodes[stop - 1] += "\n}"
+        return "\n".join([_HEAD, *nodes, *self._edges, "}"])
 
     def _node(self, style: str, label: str = "") -> int:
         number, text = len(self._nodes), f"<{label}>" if label else '""'
@@ -112,6 +131,14 @@ class Chart:
                 return self._loop(part)
             case Scope():
                 return self._scope(part)
+            case Fallback():
+                return self._fallback(part)
+            case Timeout():
+                return self._framed(part.body, f"at most {duration(part.duration)}")
+            case Retried():
+                return self._framed(part.body, f"up to {part.retry.attempts} attempts")
+            case Race():
+                return self._race(part)
             case Diagram():
                 return self._diagram(part)
             case Exit() | Throw():
@@ -120,8 +147,6 @@ class Chart:
                 node = self._task(part)
             case Delay():
                 node = self._node('color="#98a2b3"', _text(title(part)))
-            case Fallback() | Timeout() | Retried() | Race():
-                raise InputError(f"a {part.kind} cannot be drawn", part.place)
             case _:
                 assert_never(part)
         return _Ends(node, node)
@@ -194,6 +219,28 @@ class Chart:
             if handler.trigger is Trigger.FAULT:
                 arriving.append((ends.last, ""))
         return _Ends(body.first, self._merge(arriving) if arriving[1:] else body.last)
+
+    def _fallback(self, fallback: Fallback) -> _Ends:
+        steps = [self._draw(step) for step in fallback.steps]
+        for before, after in pairwise(steps):
+            tail = before.first if before.last is None else before.last
+            self._edge(tail, after.first, "on failure", _HANDLER)
+        return _Ends(steps[0].first, self._merge([(step.last, "") for step in steps]))
+
+    def _race(self, race: Race) -> _Ends:
+        fork = self._gate(Gate.PARALLEL)
+        branches = [self._draw(branch) for branch in race.branches]
+        finish = self._node(_FINISH, f"first {race.need} of {len(branches)}")
+        for ends in branches:
+            self._edge(fork, ends.first)
+            self._edge(ends.last, finish)
+        return _Ends(fork, finish)
+
+    def _framed(self, body: Activity, label: str) -> _Ends:
+        first = len(self._nodes)
+        ends = self._draw(body)
+        self._frames.append(_Frame(first, len(self._nodes), label))
+        return ends
 
     def _diagram(self, diagram: Diagram) -> _Ends:
         leaving = diagram.arcs_by_source()
