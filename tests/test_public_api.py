@@ -14,18 +14,11 @@ import pytest
 import wfqos as wq
 from tests.conftest import ROOT
 
-DOCSTRINGS_PENDING = {
-    *["delay", "exit", "flow", "loop", "repeat_until", "retry", "scope", "sequence", "switch"],
-    *["throw", "read_workflow", "write_workflow", "draw", "from_networkx", "load_problem"],
-    *["read_qws", "profile_log", "LogProfile.to_dict", "solve", "evaluate", "Search.evaluate"],
-    "Search.expect",
-}
-
 # Fields that are private, and private members whose names the docs use for something else.
 PRIVATE = {
     "Assumption": "to_dict",
-    "Leaf": "band spread",
-    "Measure": "part stand_in",
+    "Leaf": "band",
+    "Measure": "part",
     "Model": "score violation",
     "Objective": "value",
     "Problem": "catalogue rows reduction measuring",
@@ -118,7 +111,7 @@ def test_every_type_of_node_is_exported():
     assert not_exported(own for kind in kinds for own in classes_in(kind)) == set()
 
 
-@pytest.mark.parametrize("name", sorted({"Problem", *FUNCTIONS} - DOCSTRINGS_PENDING))
+@pytest.mark.parametrize("name", sorted({"Problem", *FUNCTIONS}))
 def test_a_docstring_has_every_section_and_argument(name):
     thing = FUNCTIONS.get(name, wq.Problem)
     text, signature = inspect.getdoc(thing) or "", inspect.signature(thing)
@@ -126,7 +119,7 @@ def test_a_docstring_has_every_section_and_argument(name):
     wanted = {
         "Args": bool(arguments),
         "Returns": signature.return_annotation not in (None, "None"),
-        "Raises": bool(arguments),
+        "Raises": bool(arguments) and name != "Search.expect",
         "Example": True,
     }
     assert [key for key, is_due in wanted.items() if is_due and f"\n{key}:\n" not in text] == []
@@ -145,8 +138,6 @@ def with_examples():
 
 @pytest.mark.parametrize(("name", "text"), with_examples())
 def test_an_example_prints_what_it_says(name, text, tmp_path, monkeypatch):
-    if name == "Problem.expression" and wq.Leaf.__str__ is object.__str__:
-        pytest.xfail("pending: the text of a tree")
     shutil.copytree(ROOT / "samples", tmp_path / "samples")
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(text, {"wq": wq}, name, None, 0)

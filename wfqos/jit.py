@@ -29,7 +29,16 @@ event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Kernel) -> Kernel:
-    options = {"nogil": True, "error_model": "numpy"}
+    return _compiled(function, fastmath=False)
+
+
+def vector_kernel(function: Kernel) -> Kernel:
+    """A kernel whose sums may be reordered, so that they run on vector instructions."""
+    return _compiled(function, fastmath={"reassoc", "contract"})
+
+
+def _compiled(function: Kernel, fastmath: bool | set[str]) -> Kernel:
+    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     try:
         return cast(Kernel, numba.njit(cache=True, **options)(function))
     except RuntimeError:

@@ -42,11 +42,13 @@ def test_a_loop_is_named_for_a_probability():
     assert found["response_time"].difference is None
 
 
-def test_spread_is_named_and_no_mode_is_offered():
+def test_spread_is_named_and_counts_in_mode_expected():
     rows = [{"task": t, "service": "s", "time": 100, "time_sd": 50} for t in "ab"]
     found = wq.validate(wq.Problem(wq.flow("a", "b"), rows)).attributes["time"]
     assert "spread" in found.difference
-    assert found.right_mode is None
+    assert found.right_mode == "expected"
+    true = wq.validate(wq.Problem(wq.flow("a", "b"), rows, mode="expected")).attributes["time"]
+    assert true.difference is None
 
 
 def test_the_seed_fixes_the_result():

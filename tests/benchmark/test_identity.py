@@ -165,7 +165,8 @@ def with_leaves(kind, **more):
 def test_the_released_digest_outlives_a_change_of_fields(monkeypatch):
     released = legacy.legacy_digest(ONE_CALL.model)
     names = ["site", "attribute", "task", "retry", "band", ("added", object, None)]
-    kind = make_dataclass("Leaf", names, bases=(Expression,), namespace={"children": ()}, eq=False)
+    members = {"children": (), "combine": None, "written": None}
+    kind = make_dataclass("Leaf", names, bases=(Expression,), namespace=members, eq=False)
     monkeypatch.setattr(legacy, "Leaf", kind)
     assert legacy.legacy_digest(with_leaves(kind)) == released is not None
     assert legacy.legacy_digest(with_leaves(kind, added=1)) is None

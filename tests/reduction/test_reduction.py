@@ -6,7 +6,7 @@ from pytest import approx
 import wfqos as wq
 from tests.reduction.figures import calls, figure, value_of
 from wfqos.attributes import KNOWN_ATTRIBUTES, Attribute, Kind
-from wfqos.expressions.formula import formula
+from wfqos.expressions.variables import Statistic
 from wfqos.modes import Mode
 from wfqos.reduction.reduction import Reduction
 
@@ -158,27 +158,28 @@ def test_the_worst_path_may_leave_a_loop_in_its_last_pass():
 @pytest.mark.parametrize(("level", "expected"), [(0.4, 518), (0.8, 522), (0.9, 2018), (0.95, 2022)])
 def test_percentiles(level, expected):
     reduction = Reduction(NESTED, Mode.EXPECTED)
-    assert value_of(reduction.percentile(TIME, level), AMOUNTS) == expected
-    assert not reduction.sampled
+    for may_list in (True, False):
+        expression = reduction.percentile(TIME, level, may_list=may_list)
+        assert value_of(expression, AMOUNTS) == expected
 
 
-def test_too_many_outcomes_are_sampled_and_said_to_be():
+def test_too_many_outcomes_to_list_are_computed():
     coins = [wq.switch((0.5, f"t{index}"), (0.5, wq.delay(0))) for index in range(16)]
     reduction = Reduction(wq.flow(wq.sequence(*coins), wq.delay(8)), Mode.EXPECTED)
     expression = reduction.expression(TIME)
     # The mean excess of 16 fair coins over 8 is 4·C(16, 8)/2^16.
     exact = 8 + 4 * 12870 / 2**16
-    assert value_of(expression, {f"t{index}": 1 for index in range(16)}) == approx(exact, rel=0.01)
-    assert expression in reduction.sampled
-    assert "sample" in reduction.assumptions[0].text
+    assert value_of(expression, {f"t{index}": 1 for index in range(16)}) == approx(exact, rel=1e-12)
+    assert isinstance(expression, Statistic)
+    assert not reduction.assumptions
 
 
 def test_formulas():
     workflow = wq.sequence("search", wq.flow("pay", wq.switch((0.3, "review"), (0.7, wq.delay(0)))))
     reduction = Reduction(workflow, Mode.AVERAGE)
-    assert formula(reduction.expression(TIME)) == "t[search] + max(t[pay], 0.3*t[review])"
+    assert str(reduction.expression(TIME)) == "t[search] + max(t[pay], 0.3*t[review])"
     availability = reduction.expression(KNOWN_ATTRIBUTES["availability"])
-    assert formula(availability) == "a[search]*a[pay]*(0.3*a[review] + 0.7)"
+    assert str(availability) == "a[search]*a[pay]*(0.3*a[review] + 0.7)"
 
 
 def test_the_deepest_workflow_is_reduced_and_a_deeper_one_refused():

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import pytest
 
 import wfqos as wq
@@ -41,18 +39,28 @@ def test_notes_follow_the_exact_means(seed):
             assert is_noted
 
 
+def tangle(first):
+    """Links that are not series-parallel, so that only a sample gives their distribution."""
+    return wq.flow(first, "b", "c", "d", links=[(first, "c"), (first, "d"), ("b", "d")], name="net")
+
+
+IDLE = [{"task": task, "service": "s", "time": 0.01, "time_sd": 0.001, "cost": 0} for task in "bcd"]
+
+
 def flattered(*times):
     """A percentile problem whose fixed sample makes every service look a fifth faster."""
-    rows = [
-        {"task": "a", "service": str(time), "time": time, "time_sd": 1, "cost": 1000 - time}
-        for time in times
-    ]
-    problem = wq.Problem(wq.sequence("a"), rows, minimize="cost", constraints=["p95(time) <= 100"])
-    tables = {
-        leaf: table * (0.8 if leaf.spread else 1) for leaf, table in problem.model.tables.items()
-    }
-    problem.model = replace(problem.model, tables=tables)
-    return problem
+
+    def problem(scale):
+        rows = [
+            {"task": "a", "service": str(t), "time": scale * t, "time_sd": 1, "cost": 1000 - t}
+            for t in times
+        ]
+        limits = ["p95(time) <= 100"]
+        return wq.Problem(tangle("a"), rows + IDLE, minimize="cost", constraints=limits)
+
+    true = problem(1)
+    true.model = problem(0.8).model
+    return true
 
 
 def test_a_limit_that_fresh_runs_break_is_tightened():
@@ -69,8 +77,12 @@ def test_an_answer_that_fresh_runs_refute_is_not_feasible():
 
 
 def test_a_sampled_limit_on_a_part_is_confirmed():
-    rows = [{"task": task, "service": "s", "time": 100, "time_sd": 50} for task in "ab"]
-    workflow = wq.sequence(wq.sequence("a", name="first"), "b")
-    result = wq.solve(wq.Problem(workflow, rows, constraints=["first.p95(time) <= 200"]))
+    rows = [{"task": task, "service": "s", "time": 100, "time_sd": 50, "cost": 0} for task in "ae"]
+    workflow = wq.sequence(tangle("a"), "e")
+    result = wq.solve(wq.Problem(workflow, rows + IDLE, constraints=["net.p95(time) <= 200"]))
     assert result.status == "feasible"
-    assert "fresh runs put first.p95(time) at 19" in result.notes[0]
+    assert "fresh runs put net.p95(time) at 19" in result.notes[0]
+    assert "95% interval" in result.notes[0]
+    [tail] = result.tails
+    # The lognormal's p95 is 100·exp(1.645·s - s²/2), with s² = ln 1.25.
+    assert tail.interval[0] < 194.54 < tail.interval[1] < 200

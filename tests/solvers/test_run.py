@@ -71,7 +71,13 @@ def test_a_bound_that_the_answer_beats_is_not_believed():
 
 
 def test_a_sampled_figure_is_never_proved():
-    workflow = wq.flow(wq.loop("a", repeat=0.999), "b", "c")
+    workflow = wq.flow(
+        wq.loop("a", repeat=0.999, name="long"),
+        "b",
+        "c",
+        wq.delay(1, name="last"),
+        links=[("long", "c"), ("long", "last"), ("b", "last")],
+    )
     posed = problem("response_time <= 100 s", workflow=workflow, mode="expected")
     result = wq.solve(posed, "exhaustive")
     assert (result.status, result.bound) == ("feasible", None)

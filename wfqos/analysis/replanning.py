@@ -209,4 +209,4 @@ def _with_fewest_changes(model: Model, best: Result, current: Bindings, budget: 
     if not calmer.feasible:
         return best
     binding, qos = FrozenDict(answer.binding), FrozenDict(answer.qos)
-    return replace(best, binding=binding, qos=qos, objective=answer.objective)
+    return replace(best, binding=binding, qos=qos, objective=answer.objective, tails=calmer.tails)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -27,7 +26,7 @@ from wfqos.simulation.measures import (
     differs,
     statistic_of,
 )
-from wfqos.simulation.sample import Sample
+from wfqos.simulation.sample import FOR_95_PERCENT, Sample
 from wfqos.units import read_figure
 from wfqos.workflow.completion import Assumption
 
@@ -36,7 +35,6 @@ MAX_RUNS = 10_000_000
 
 _LEVELS = {"p50": 0.5, "p95": 0.95, "p99": 0.99}
 _BINS = 60
-_ERRORS_FOR_95_PERCENT = 1.96
 _WHY_NOT_THE_MEAN = {
     Mode.WORST: "mode worst takes the worst way through {}",
     Mode.HOT_PATH: "mode hot-path takes only the usual way through {}",
@@ -165,7 +163,7 @@ def validate(
         raise InputError(f"the seed cannot be {seed!r}", cure="Give a whole number of 0 or more.")
     real = {} if measured is None else read_measurements(measured, problem.catalogue.attributes)
     if extra := _read_overhead(overhead):
-        problem = _with_overhead(problem, extra)
+        problem = problem.replace(overhead=problem.catalogue.overhead + extra)
     model = problem.model
     answer = assess(model, service_numbers(problem, binding))
     sample = simulate(problem, answer.binding, runs=runs, seed=seed)
@@ -199,23 +197,10 @@ def _read_overhead(overhead: float | str) -> float:
     raise InputError(f"the overhead cannot be '{overhead}'", cure=cure)
 
 
-def _with_overhead(problem: Problem, extra: float) -> Problem:
-    catalogue = problem.catalogue
-    values, spreads = dict(catalogue.values), dict(catalogue.spreads)
-    for name, attribute in catalogue.attributes.items():
-        if attribute.kind is Kind.DURATION:
-            values[name] = values[name] + extra
-            if name in spreads:
-                spreads[name] = {k: v if k == "sd" else v + extra for k, v in spreads[name].items()}
-    slower = copy.copy(problem)
-    slower.catalogue = replace(catalogue, values=values, spreads=spreads)
-    return slower.replace()
-
-
 def _simulated(
     problem: Problem, binding: Mapping[str, str], name: str, value: float, sample: Sample, seed: int
 ) -> SimulatedAttribute:
-    values, mean = sample.values(name), sample.mean(name, _ERRORS_FOR_95_PERCENT)
+    values, mean = sample.values(name), sample.mean(name, FOR_95_PERCENT)
     p50, p95, p99 = np.quantile(values, list(_LEVELS.values()), method="inverted_cdf").tolist()
     difference, mode = _difference(problem, binding, name, value, sample, seed)
     piles_up = sample.attributes[name].kind in (Kind.DURATION, Kind.ADDITIVE)
@@ -234,7 +219,11 @@ def _difference(
         return None, None
     root, attribute, mode = problem.workflow.root, sample.attributes[name], problem.mode
     reasons, right_mode, steady = [], None, sample
-    services = chosen_services(problem, binding) if attribute.kind is Kind.DURATION else {}
+    services = (
+        chosen_services(problem, binding)
+        if attribute.kind is Kind.DURATION and mode is not Mode.EXPECTED
+        else {}
+    )
     if widened := spread_suspects(root, name, services):
         runs = len(sample.calls)
         steady = simulate(problem, binding, runs=runs, seed=seed, attributes=[name], spread=False)
@@ -244,10 +233,8 @@ def _difference(
         reasons.append(why.format(named(constructs, name, steady)))
         right_mode = str(Mode.EXPECTED)
     if widened and (not reasons or sample.mean(name, 2).low > steady.mean(name, 2).high):
-        reasons.append(
-            f"the services' spread lengthens {named(widened, name, sample)}, "
-            "which percentiles count but no mode's mean does"
-        )
+        reasons.append(f"the services' spread lengthens {named(widened, name, sample)}")
+        right_mode = str(Mode.EXPECTED)
     if reasons or not differs(value, sample.mean(name), 1e-4):
         return "; and ".join(reasons) or None, right_mode
     if problem.model.measures[name].is_sampled:

@@ -8,12 +8,14 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from numbers import Integral
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from wfqos.arrays import Bindings, Floats
 from wfqos.attributes import Attribute, Kind
 from wfqos.benchmark.markets import MARKETS
 from wfqos.errors import InputError, Place, suggest
+from wfqos.formats.workflows import as_workflow
 from wfqos.limits import MAX_TASK_SITES
 from wfqos.problem.model import Model
 from wfqos.problem.problem import Problem
@@ -73,7 +75,7 @@ def generate_problem(
 
 
 def generate_services(
-    workflow: Workflow, services: int, *, seed: int = 0, data: str = "market"
+    workflow: Workflow | nx.DiGraph, services: int, *, seed: int = 0, data: str = "market"
 ) -> list[dict[str, Any]]:
     """A made-up catalogue for any workflow.
 
@@ -96,6 +98,7 @@ def generate_services(
         [('a', 's1'), ('a', 's2'), ('b', 's1'), ('b', 's2')]
     """
     _check_choice("data", data, MARKETS)
+    workflow = as_workflow(workflow)
     if not workflow.tasks:
         raise InputError("the workflow has no tasks", workflow.root.place, "Add a call to it.")
     _check_count("services", services, MAX_SERVICES // len(workflow.tasks))

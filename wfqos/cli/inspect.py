@@ -32,7 +32,6 @@ def inspect(
     """Show a workflow's structure, calls per task, formulas and assumptions."""
     import wfqos as wq
     from wfqos.attributes import KNOWN_ATTRIBUTES
-    from wfqos.expressions.formula import formula
     from wfqos.figures import counted
     from wfqos.formats.profile import with_profile
     from wfqos.formats.text import write_new
@@ -58,8 +57,7 @@ def inspect(
         workflow = with_profile(workflow, profile) if profile else workflow
         reduction = Reduction(workflow, read_mode(mode or "average", Place(detail="--mode")))
         formulas = {
-            name: formula(reduction.expression(KNOWN_ATTRIBUTES[name]))
-            for name in _WITHOUT_A_CATALOGUE
+            name: str(reduction.expression(KNOWN_ATTRIBUTES[name])) for name in _WITHOUT_A_CATALOGUE
         }
         assumptions = (*workflow.assumptions, *reduction.assumptions)
     tasks = task_calls(workflow, reduction.calls)

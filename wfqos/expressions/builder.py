@@ -43,7 +43,7 @@ class Builder:
         return self._once(value, Constant(float(value)))
 
     def leaf(self, leaf: Leaf) -> Leaf:
-        return self._once((Leaf, *vars(leaf).values()), leaf)
+        return self._once((type(leaf), *vars(leaf).values()), leaf)
 
     def sum(self, terms: Iterable[Weighted]) -> Expression:
         form: Form = {}

@@ -8,6 +8,7 @@ import numpy as np
 
 from wfqos.arrays import Bindings, Floats
 from wfqos.expressions.nodes import Expression, Tables, nodes_of
+from wfqos.expressions.variables import has_statistics
 from wfqos.expressions.walk import walk
 
 # Gives one row per binding and one column per expression.
@@ -16,15 +17,17 @@ Evaluator = Callable[[Bindings], Floats]
 # Operands times bindings from which loading numba pays off.
 _WORK_FOR_TAPE = 5_000_000
 _MOST_CELLS = 8_000_000
+_MOST_DISTRIBUTIONS = 1000
 
 
 def make_evaluator(
     expressions: Sequence[Expression], tasks: Sequence[str], tables: Tables, expected_rows: float
 ) -> Evaluator:
-    """The numpy walk for small work, and the compiled tape for large."""
+    """The numpy walk for small work and for distributions, and the compiled tape for large work."""
     columns = {task: column for column, task in enumerate(tasks)}
     walker = Walker(expressions, columns, tables)
-    if not walker.operands or walker.operands * expected_rows < _WORK_FOR_TAPE:
+    is_small = not walker.operands or walker.operands * expected_rows < _WORK_FOR_TAPE
+    if is_small or walker.has_statistics:
         return walker
     from wfqos.expressions.tape import Tape
 
@@ -40,10 +43,13 @@ class Walker:
         self._tables = tables
         self._nodes = nodes_of(*expressions)
         self.operands = sum(len(node.children) for node in self._nodes)
+        self.has_statistics = has_statistics(*expressions)
 
     def __call__(self, bindings: Bindings) -> Floats:
         results = np.empty((len(self._expressions), len(bindings)))
         step = max(_MOST_CELLS // (len(self._nodes) + self.operands + 1), 1)
+        if self.has_statistics:
+            step = _MOST_DISTRIBUTIONS // len(self._nodes) + 1
         for first in range(0, len(bindings), step):
             for row, values in enumerate(self._of_batch(bindings[first : first + step])):
                 results[row, first : first + step] = values

@@ -24,3 +24,8 @@ class Passes:
     @property
     def is_fixed(self) -> bool:
         return not (self.extra or self.repeat)
+
+    def __str__(self) -> str:
+        if self.is_fixed:
+            return str(self.least)
+        return f"{'geometric' if self.repeat else 'counted'}({self.mean:.6g})"

@@ -6,6 +6,7 @@ import numpy as np
 
 from wfqos.arrays import Floats, Indices
 from wfqos.expressions.nodes import leaves_of
+from wfqos.expressions.tables import order_keys
 from wfqos.problem.model import Model
 
 
@@ -25,7 +26,7 @@ def undominated_services(model: Model) -> list[Indices]:
     merits: list[dict[bytes, Floats]] = [{} for _ in model.tasks]
     for name, signs in wanted_directions(model).items():
         for leaf in leaves_of(model.measures[name].expression):
-            for merit in (sign * model.tables[leaf] for sign in signs):
+            for merit in (sign * key for sign in signs for key in order_keys(model.tables[leaf])):
                 merits[columns[leaf.task]][merit.tobytes()] = merit
     permits = [(rule.task, rule.allowed) for rule in model.restrictions]
     for rule in model.pair_rules:

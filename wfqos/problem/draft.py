@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 
-import numpy as np
-
-from wfqos.arrays import Floats
 from wfqos.attributes import KNOWN_ATTRIBUTES, RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.errors import InputError, Place, suggest
-from wfqos.expressions.nodes import Expression, Leaf, leaves_of, nodes_of
-from wfqos.expressions.walk import walk
+from wfqos.expressions.distributions.dependent import DRAWS
+from wfqos.expressions.nodes import Column, Expression, Leaf, leaves_of
+from wfqos.expressions.tables import extremes
+from wfqos.expressions.variables import has_statistics, is_sampled
 from wfqos.formats.catalogue.catalogue import Catalogue
 from wfqos.modes import Mode
+from wfqos.problem.evidence import thin_data
 from wfqos.problem.leaves import leaf_table
 from wfqos.problem.matching import rows_of_tasks
 from wfqos.problem.model import Limit, Measure, Model, Objective, PairRule, Restriction
@@ -31,10 +32,11 @@ class Draft:
         self.catalogue = catalogue
         self.mode = mode
         self.measures: dict[str, Measure] = {}
-        self.tables: dict[Leaf, Floats] = {}
+        self.tables: dict[Leaf, Column] = {}
         self.limits: list[Limit] = []
         self.restrictions: list[Restriction] = []
         self.pair_rules: list[PairRule] = []
+        self._assumptions: list[Assumption] = []
         self._reductions: dict[tuple[Mode, Activity | None], Reduction] = {}
         # A task off the hot path still runs at times, so it still needs a service.
         can_run = {*self.reduction(Mode.AVERAGE).calls, *self.reduction(mode).calls}
@@ -73,28 +75,33 @@ class Draft:
         if name in self.measures:
             return name
         reduction = self.reduction(Mode.EXPECTED if percentile else self.mode, part)
-        if percentile:
-            expression = self._percentile(reduction, attribute, float(percentile[1]), place)
+        level = _level(attribute, float(percentile[1]), place) if percentile else None
+        varying = self._spread_tasks(attribute) if reduction.mode is Mode.EXPECTED else ()
+        if level:
+            figure = partial(reduction.percentile, attribute, level, varying)
+            self._note_thin_data(attribute, level, name, reduction)
         else:
-            expression = reduction.expression(attribute)
+            figure = partial(reduction.expression, attribute, varying)
+        expression = self._tabulated(figure())
+        is_timed = reduction.mode is Mode.EXPECTED and (level or attribute.kind is Kind.DURATION)
+        computed = self._tabulated(figure(may_list=False)) if is_timed else expression
         self.measures[name] = Measure(
-            self._tabulated(expression),
+            expression,
             attribute,
-            is_sampled=expression in reduction.sampled,
-            stand_in=self._stand_in(attribute, part) if reduction.mode is Mode.EXPECTED else None,
-            level=float(percentile[1]) / 100 if percentile else None,
+            is_sampled=is_sampled(expression),
+            level=level,
             part=part,
+            computed=computed if is_timed and has_statistics(computed) else None,
         )
+        self._note_precision(name, (part or self.workflow.root).place)
         return name
 
     def extremes(self, measure: str) -> tuple[float, float]:
         """The measure with each call at its lowest value, and at its highest."""
-        expression = self.measures[measure].expression
-        low, high = walk(nodes_of(expression), lambda leaf: _ends(self.tables[leaf]), 2)[expression]
-        return float(low), float(high)
+        return extremes(self.measures[measure].expression, self.tables)
 
     def assumptions(self) -> tuple[Assumption, ...]:
-        found = list(self.workflow.assumptions)
+        found = [*self.workflow.assumptions, *self.catalogue.assumptions, *self._assumptions]
         found += [note for reduction in self._reductions.values() for note in reduction.assumptions]
         if RETRY_ATTRIBUTE not in self.catalogue.attributes:
             text = f"is never retried, as the catalogue has no {RETRY_ATTRIBUTE}"
@@ -125,30 +132,36 @@ class Draft:
                 self.tables[leaf] = leaf_table(leaf, self.catalogue, self.rows[leaf.task])
         return expression
 
-    def _stand_in(self, attribute: Attribute, part: Activity | None) -> Measure | None:
-        try:
-            expression = self.reduction(Mode.AVERAGE, part).expression(attribute)
-        except InputError:
-            # Links with too many outcomes can be sampled, but have no figure in mode average.
-            return None
-        return Measure(self._tabulated(expression), attribute)
+    def _note_precision(self, name: str, place: Place) -> None:
+        if self.measures[name].is_sampled:
+            text = (
+                f"{name} is an estimate from a fixed sample of {DRAWS:,} draws, as links make "
+                "branches depend on each other, so no result that rests on it is proved"
+            )
+            self._assumptions.append(Assumption(text, place))
+        elif has_statistics(self.measures[name].expression):
+            text = (
+                f"{name} is computed for independent calls, to within 0.1%; "
+                "limits on it, and proofs, hold to that tolerance"
+            )
+            self._assumptions.append(Assumption(text, place))
 
-    def _percentile(
-        self, reduction: Reduction, attribute: Attribute, percent: float, place: Place
-    ) -> Expression:
-        if attribute.kind not in (Kind.DURATION, Kind.ADDITIVE):
-            cause = f"{attribute.name} is of the kind {attribute.kind}, which has no percentiles"
-            raise InputError(cause, place, "Use a duration or an additive attribute.")
-        if not 0 < percent < 100:
-            cure = "Use one between 0 and 100, or the mode 'worst'."
-            raise InputError(f"p{percent:g} is not a percentile", place, cure)
-        varying = {
-            task
-            for task, rows in self.rows.items()
-            if has_spread(self.catalogue, attribute.name, rows)
-        }
-        return reduction.percentile(attribute, percent / 100, varying)
+    def _spread_tasks(self, attribute: Attribute) -> set[str]:
+        catalogue, rows = self.catalogue, self.rows.items()
+        return {task for task, own in rows if has_spread(catalogue, attribute.name, own)}
+
+    def _note_thin_data(
+        self, attribute: Attribute, level: float, name: str, reduction: Reduction
+    ) -> None:
+        rows = {task: self.rows[task] for task in reduction.calls if task in self.rows}
+        self._assumptions += thin_data(self.catalogue, rows, attribute, level, name)
 
 
-def _ends(table: Floats) -> Floats:
-    return np.array([table.min(), table.max()])
+def _level(attribute: Attribute, percent: float, place: Place) -> float:
+    if attribute.kind not in (Kind.DURATION, Kind.ADDITIVE):
+        cause = f"{attribute.name} is of the kind {attribute.kind}, which has no percentiles"
+        raise InputError(cause, place, "Use a duration or an additive attribute.")
+    if not 0 < percent < 100:
+        cure = "Use one between 0 and 100, or the mode 'worst'."
+        raise InputError(f"p{percent:g} is not a percentile", place, cure)
+    return percent / 100

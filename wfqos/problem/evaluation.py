@@ -37,7 +37,23 @@ class Assessment:
 
 
 def evaluate(problem: Problem, binding: Mapping[str, str] | None = None) -> dict[str, float]:
-    """The workflow's value of each attribute. A task with one service may be left out."""
+    """The workflow's value of each attribute, and of each percentile that the problem names.
+
+    Args:
+        problem: The problem.
+        binding: The service of each task. A task with one service may be left out.
+
+    Returns:
+        The values per run, with durations in milliseconds.
+
+    Raises:
+        InputError: If the binding does not fit the problem.
+
+    Example:
+        >>> services = [{"task": task, "service": "s", "cost": 5} for task in "ab"]
+        >>> wq.evaluate(wq.Problem(wq.sequence("a", wq.loop("b", iterations=2)), services))
+        {'cost': 15.0}
+    """
     return assess(problem.model, service_numbers(problem, binding)).qos
 
 

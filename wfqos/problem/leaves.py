@@ -9,29 +9,51 @@ import numpy as np
 from wfqos.arrays import Floats, Indices
 from wfqos.attributes import RETRY_ATTRIBUTE, Kind
 from wfqos.errors import InputError, Place
-from wfqos.expressions.nodes import Leaf
+from wfqos.expressions.distributions.calls import Attempt, Call, Given, Lognormal
+from wfqos.expressions.distributions.distribution import Distribution, point
+from wfqos.expressions.nodes import Column, Leaf
+from wfqos.expressions.variables import Draw
 from wfqos.formats.catalogue.catalogue import Catalogue
-from wfqos.problem.spread import spread_quantiles
+from wfqos.problem.spread import spread_of
 from wfqos.workflow.activities import Retry
 
-# Scatters a band's position, so that a slow call and a failed one do not always coincide.
-_SCATTER = 64 * (math.sqrt(5) - 1) / 2
+
+def leaf_table(leaf: Leaf, catalogue: Catalogue, rows: Indices) -> Column:
+    kind = catalogue.attributes[leaf.attribute].kind
+    overhead = catalogue.overhead if kind is Kind.DURATION else 0.0
+    means = _means(leaf, catalogue, rows, overhead)
+    return _calls(leaf, catalogue, rows, overhead) if isinstance(leaf, Draw) else means
 
 
-def leaf_table(leaf: Leaf, catalogue: Catalogue, rows: Indices) -> Floats:
-    values = catalogue.values[leaf.attribute][rows]
+def _calls(leaf: Draw, catalogue: Catalogue, rows: Indices, overhead: float) -> Column:
     retry = leaf.retry if RETRY_ATTRIBUTE in catalogue.values else None
-    if leaf.spread and leaf.band:
-        middle = sum(leaf.band) / 2
-        level = middle * _SCATTER % 1 if retry else middle
-        values = spread_quantiles(catalogue, leaf.attribute, rows, level)
+    if retry and catalogue.attributes[leaf.attribute].kind is not Kind.DURATION:
+        retry = Retry(retry.attempts)
+    calls = np.empty(len(rows), dtype=object)
+    for index, row in enumerate(rows.tolist()):
+        failure = 1 - float(catalogue.values[RETRY_ATTRIBUTE][row]) if retry else 0.0
+        calls[index] = Call(_attempt(catalogue, leaf.attribute, row), overhead, failure, retry)
+    return calls
+
+
+def _attempt(catalogue: Catalogue, attribute: str, row: int) -> Attempt:
+    if (measured := catalogue.samples.get(attribute, {}).get(row)) is not None:
+        return Given(Distribution.of_points(measured))
+    if spread := spread_of(catalogue, attribute, row):
+        return Lognormal(spread.scores, spread.logs)
+    return Given(point(float(catalogue.values[attribute][row])))
+
+
+def _means(leaf: Leaf, catalogue: Catalogue, rows: Indices, overhead: float) -> Floats:
+    values = catalogue.values[leaf.attribute][rows] + overhead
+    retry = leaf.retry if RETRY_ATTRIBUTE in catalogue.values else None
     if not retry:
         return values
     failure = 1 - catalogue.values[RETRY_ATTRIBUTE][rows]
     kind = catalogue.attributes[leaf.attribute].kind
     if kind is Kind.PROBABILITY:
         return np.asarray(1 - failure**retry.attempts)
-    total = _over_attempts(values, failure, retry, leaf.band or (0.0, 1.0), kind is Kind.DURATION)
+    total = _over_attempts(values, failure, retry, leaf.band, kind is Kind.DURATION)
     if not np.isfinite(total).all():
         cause = f"the waits between the retries of '{leaf.task}' grow past any number"
         raise InputError(cause, Place(catalogue.file), "Give fewer attempts or a longest interval.")
@@ -39,17 +61,16 @@ def leaf_table(leaf: Leaf, catalogue: Catalogue, rows: Indices) -> Floats:
 
 
 def _over_attempts(
-    values: Floats, failure: Floats, retry: Retry, band: tuple[float, float], waits: bool
+    values: Floats, failure: Floats, retry: Retry, band: tuple[float, float] | None, waits: bool
 ) -> Floats:
-    """The mean total over a call's attempts, among the calls between two quantiles."""
-    low, high = band
+    """The mean total over a call's attempts, or that of its worst or its best case."""
     longest = math.inf if retry.max_interval is None else retry.max_interval
     total, wait = values.copy(), retry.interval if waits else 0.0
     for failures in range(1, retry.attempts):
-        if high > low:
-            share = np.clip((failure**failures - (1 - high)) / (high - low), 0, 1)
+        if band:
+            share = (failure > 0 if band[1] else failure == 1).astype(np.float64)
         else:
-            share = (failure > 0 if high else failure == 1).astype(np.float64)
+            share = failure**failures
         if not share.any():
             break
         with np.errstate(over="ignore"):

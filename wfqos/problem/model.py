@@ -15,6 +15,7 @@ from wfqos.attributes import Attribute
 from wfqos.errors import InputError
 from wfqos.expressions.evaluator import make_evaluator
 from wfqos.expressions.nodes import Expression, Tables, leaves_of
+from wfqos.expressions.variables import has_statistics
 from wfqos.workflow.activities import Activity
 
 # For each measure, its value in each binding of a batch.
@@ -28,17 +29,18 @@ _TOLERANCE = 1e-12
 class Measure:
     """A figure of the whole binding. One that `is_sampled` is an estimate, and proves nothing.
 
-    A true mean or a percentile has a `stand_in`: the simpler figure of mode `average`. A
-    percentile has a `level` between 0 and 1. With a `part`, it is of one execution of that part.
+    A percentile has a `level` between 0 and 1. With a `part`, it is of one execution of that part.
+    A true mean or a percentile that chance bears on is also `computed` from distributions, even
+    where `expression` lists the outcomes.
     """
 
     expression: Expression
     attribute: Attribute
     is_sampled: bool = False
     is_reported: bool = True
-    stand_in: Measure | None = None
     level: float | None = None
     part: Activity | None = None
+    computed: Expression | None = None
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,11 @@ class Model:
     def is_sampled(self) -> bool:
         return any(measure.is_sampled for measure in self.measures.values())
 
+    @cached_property
+    def has_statistics(self) -> bool:
+        """Whether evaluating a binding takes distributions, and so milliseconds."""
+        return has_statistics(*(measure.expression for measure in self.measures.values()))
+
     def evaluator(self, expected_rows: float) -> Callable[[Bindings], Values]:
         """Gives every measure for a batch; compiled if `expected_rows` make that worthwhile."""
         expressions = [measure.expression for measure in self.measures.values()]
@@ -170,8 +177,9 @@ class Model:
         """The model with only the measures that its objective and limits use."""
         used = {*self.objective.coefficients, *(limit.measure for limit in self.limits)}
         measures = {name: measure for name, measure in self.measures.items() if name in used}
-        stand_ins = [measure.stand_in for measure in measures.values() if measure.stand_in]
-        leaves = leaves_of(*(measure.expression for measure in (*measures.values(), *stand_ins)))
+        roots = [measure.expression for measure in measures.values()]
+        roots += [measure.computed for measure in measures.values() if measure.computed]
+        leaves = leaves_of(*roots)
         return replace(self, measures=measures, tables={leaf: self.tables[leaf] for leaf in leaves})
 
     def narrowed(self, kept: Sequence[Indices]) -> Model:

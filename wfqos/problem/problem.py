@@ -11,7 +11,6 @@ from typing import Any
 from wfqos.arrays import Indices
 from wfqos.attributes import KNOWN_ATTRIBUTES, Attribute, Kind
 from wfqos.errors import NOWHERE, InputError, Place, suggest
-from wfqos.expressions.formula import formula
 from wfqos.expressions.nodes import Expression
 from wfqos.formats.profile import with_profile
 from wfqos.formats.workflows import WorkflowLike, as_workflow
@@ -178,7 +177,7 @@ class Problem:
             >>> wq.Problem(wq.switch((0.3, "a"), (0.7, "b")), services).formula("cost")
             '0.3*c[a] + 0.7*c[b]'
         """
-        return formula(self.expression(attribute))
+        return str(self.expression(attribute))
 
     def compile(self) -> Evaluator:
         """The evaluator that the solvers use, for a search of your own.

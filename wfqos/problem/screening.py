@@ -12,6 +12,7 @@ import numpy as np
 from wfqos.arrays import Floats, Indices, Mask
 from wfqos.expressions.evaluator import Walker
 from wfqos.expressions.nodes import leaves_of
+from wfqos.expressions.tables import ideal
 from wfqos.problem.dominance import wanted_directions
 from wfqos.problem.model import Model
 
@@ -60,6 +61,7 @@ def _at_best(model: Model, measure: str, sign: int, check_time: Callable[[], Non
     columns = np.repeat(np.arange(len(sizes)), sizes)
     services = np.concatenate([np.arange(size) for size in sizes])
     step = max(_MOST_CELLS // (len(sizes) + evaluate.operands), 64)
+    step = 1 if evaluate.has_statistics else step
     values = np.empty(len(columns))
     for first in range(0, len(columns), step):
         check_time()
@@ -74,7 +76,7 @@ def hopeful_evaluator(model: Model, measure: str, sign: int) -> Walker:
     """Evaluates a measure where each task has one more service, after its last, which is ideal."""
     expression = model.measures[measure].expression
     tables = {
-        leaf: np.append(model.tables[leaf], sign * (sign * model.tables[leaf]).max())
+        leaf: np.append(model.tables[leaf], ideal(model.tables[leaf], sign))
         for leaf in leaves_of(expression)
     }
     return Walker([expression], model.columns, tables)

@@ -47,13 +47,17 @@ class Spread:
 
 
 def has_spread(catalogue: Catalogue, attribute: str, rows: Indices) -> bool:
+    """Whether the calls of any of these services differ from each other."""
+    measured = catalogue.samples.get(attribute, {})
+    if any(np.ptp(measured[row]) for row in rows.tolist() if row in measured):
+        return True
     return any((column[rows] > 0).any() for column in catalogue.spreads.get(attribute, {}).values())
 
 
 def spread_of(catalogue: Catalogue, attribute: str, row: int) -> Spread | None:
     """The distribution of one service's calls, or None if they all take its mean."""
     mean = float(catalogue.values[attribute][row])
-    given = {key: float(column[row]) for key, column in catalogue.spreads[attribute].items()}
+    given = {key: float(own[row]) for key, own in catalogue.spreads.get(attribute, {}).items()}
     deviation = given.pop("sd", 0.0)
     points = sorted((float(key[1:]) / 100, value) for key, value in given.items() if value >= 0)
     if mean and any(value != mean for _, value in points):
@@ -67,20 +71,6 @@ def spread_of(catalogue: Catalogue, attribute: str, row: int) -> Spread | None:
     variance = math.log1p((deviation / mean) ** 2)
     middle, reach = math.log(mean) - variance / 2, _FAR * math.sqrt(variance)
     return Spread((-_FAR, _FAR), (middle - reach, middle + reach))
-
-
-def spread_quantiles(catalogue: Catalogue, attribute: str, rows: Indices, level: float) -> Floats:
-    """Each service's figure at one quantile of its distribution."""
-    score, means = _NORMAL.inv_cdf(level), catalogue.values[attribute][rows]
-    columns = catalogue.spreads[attribute]
-    deviations = np.nan_to_num(columns["sd"][rows]) if "sd" in columns else np.zeros(len(rows))
-    variance = np.log1p(np.divide(deviations, means, out=np.zeros(len(rows)), where=means > 0) ** 2)
-    values: Floats = means * np.exp(np.sqrt(variance) * score - variance / 2)
-    if columns.keys() - {"sd"}:
-        for index, row in enumerate(rows.tolist()):
-            if spread := spread_of(catalogue, attribute, row):
-                values[index] = spread(np.array(score))
-    return values
 
 
 @lru_cache(maxsize=1 << 16)

@@ -1,7 +1,6 @@
-"""The distribution of a duration or a total over the runs of a block, with symbolic values.
+"""Lists the outcomes of a duration or a total over the runs of a block, with symbolic values.
 
-Outcomes are listed exactly while they are few. Past `MAX_OUTCOMES`, a stratified sample of that
-size with a fixed seed takes their place, and `is_sampled` says so.
+While they are few, this gives a formula that the general solvers can take exactly.
 """
 
 from __future__ import annotations
@@ -10,9 +9,6 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations_with_replacement
-
-import numpy as np
-from numpy.typing import NDArray
 
 from wfqos.expressions.builder import Builder, Weighted
 from wfqos.expressions.nodes import Expression, bottom_up
@@ -26,36 +22,48 @@ Distribution = list[Weighted]
 _NEGLIGIBLE = 1e-14
 # Up to here the mean of a maximum is written out, which the exact solvers take more easily.
 _MOST_WRITTEN_OUT = 64
-_SEED = 0
+
+
+class TooManyOutcomesError(Exception):
+    """The outcomes cannot be listed."""
 
 
 def timed_parts(block: Block) -> tuple[Block, ...]:
     return (block.in_waves,) if isinstance(block, Repeat) and block.in_waves else block.parts
 
 
-def longest_path(build: Builder, block: Precedence, times: Sequence[Expression]) -> Expression:
+def longest_path(
+    build: Builder, waits_for: Sequence[Sequence[int]], times: Sequence[Expression]
+) -> Expression:
     ends: list[Expression] = []
-    for time, earlier in zip(times, block.waits_for, strict=True):
+    for time, earlier in zip(times, waits_for, strict=True):
         ends.append(build.total([build.max(ends[index] for index in earlier), time]))
-    awaited = {index for earlier in block.waits_for for index in earlier}
+    awaited = {index for earlier in waits_for for index in earlier}
     return build.max(end for index, end in enumerate(ends) if index not in awaited)
 
 
 class Outcomes:
     """`given(block)` has the distribution of each block that is not to be looked into.
 
-    It must have one for calls and waits. Parallel work overlaps if the figure `is_time`.
+    It must have one for calls and waits. Parallel work overlaps if the figure `is_time`. No list
+    is longer than `most`, and all together combine at most `effort` values.
     """
 
     def __init__(
-        self, build: Builder, given: Callable[[Block], Distribution | None], *, is_time: bool
+        self,
+        build: Builder,
+        given: Callable[[Block], Distribution | None],
+        *,
+        is_time: bool,
+        most: int = MAX_OUTCOMES,
+        effort: float = math.inf,
     ) -> None:
-        self.is_sampled = False
         self._build = build
         self._given = given
         self._is_time = is_time
+        self._most = most
+        self._effort = effort
         self._known: dict[Block, Distribution] = {}
-        self._random = np.random.default_rng(_SEED)
 
     def of(self, root: Block) -> Distribution:
         for block in bottom_up([root], self._unknown_parts):
@@ -95,7 +103,7 @@ class Outcomes:
                     parts = [self._repeated(part, Passes(block.copies), join) for part in parts]
                 return self._joint(parts, build.max if self._is_time else build.total)
             case Precedence() if self._is_time:
-                return self._joint(parts, lambda times: longest_path(build, block, times))
+                return self._joint(parts, lambda times: longest_path(build, block.waits_for, times))
         return parts[0] if len(parts) == 1 else self._joint(parts, build.total)
 
     def _largest(self, counted: Iterable[Weighted]) -> Expression:
@@ -106,18 +114,21 @@ class Outcomes:
         for probability, value in outcomes:
             weights[value] = weights.get(value, 0.0) + probability
         merged = [(p, value) for value, p in weights.items() if p >= _NEGLIGIBLE]
-        if len(merged) <= MAX_OUTCOMES:
-            return merged
-        return self._few((1 / MAX_OUTCOMES, merged[index][1]) for index in self._picks(merged))
+        if len(merged) > self._most:
+            raise TooManyOutcomesError
+        return merged
+
+    def _spend(self, outcomes: float, values: int) -> None:
+        if outcomes > self._most or outcomes * values > max(self._effort, values):
+            raise TooManyOutcomesError
+        self._effort -= (outcomes - 1) * values
 
     def _joint(
         self, parts: list[Distribution], combine: Callable[[list[Expression]], Expression]
     ) -> Distribution:
         varying = [index for index, part in enumerate(parts) if len(part) > 1]
-        rows = _all_rows([parts[index] for index in varying])
-        if rows is None:
-            picks = np.column_stack([self._picks(parts[index]) for index in varying])
-            rows = [(1 / MAX_OUTCOMES, row) for row in picks.tolist()]
+        rows = _all_rows([parts[index] for index in varying], self._most)
+        self._spend(len(rows), len(parts))
         values = [part[0][1] for part in parts]
         outcomes = []
         for probability, row in rows:
@@ -131,38 +142,17 @@ class Outcomes:
     ) -> Distribution:
         """Independent draws from one distribution, of which only the counts matter."""
         counts = _pass_counts(passes)
-        if counts and _count_multisets(len(part), counts) <= MAX_OUTCOMES:
-            return self._few(
-                (share * p, join([(times, part[index][1]) for index, times in drawn.items()]))
-                for count, share in counts.items()
-                for p, drawn in _multisets(part, count)
-            )
-        weights = np.array([p for p, _ in part])
-        outcomes = []
-        for count in self._sampled_counts(passes):
-            times = self._random.multinomial(count, weights / weights.sum())
-            value = join([(int(times[index]), part[index][1]) for index in np.flatnonzero(times)])
-            outcomes.append((1 / MAX_OUTCOMES, value))
-        return self._few(outcomes)
-
-    def _levels(self) -> NDArray[np.float64]:
-        """One level from each of equal slices of (0, 1), in random order."""
-        self.is_sampled = True
-        return (self._random.permutation(MAX_OUTCOMES) + self._random.random()) / MAX_OUTCOMES
-
-    def _picks(self, part: Distribution) -> NDArray[np.intp]:
-        cumulative = np.cumsum([p for p, _ in part])
-        return np.asarray(np.searchsorted(cumulative, self._levels() * cumulative[-1]))
-
-    def _sampled_counts(self, passes: Passes) -> list[int]:
-        counts = passes.least + (self._levels() < passes.extra)
-        if passes.repeat:
-            counts += (np.log1p(-self._levels()) / math.log(passes.repeat)).astype(int)
-        return list(counts)
+        draws = 1 if len(part) == 1 else max(counts)
+        self._spend(_count_multisets(len(part), counts), 1 + draws // 8)
+        return self._few(
+            (share * p, join([(times, part[index][1]) for index, times in drawn.items()]))
+            for count, share in counts.items()
+            for p, drawn in _multisets(part, count)
+        )
 
 
-def _all_rows(parts: list[Distribution]) -> list[tuple[float, list[int]]] | None:
-    """Every pick of one outcome per part, or None if there are too many."""
+def _all_rows(parts: list[Distribution], most: int) -> list[tuple[float, list[int]]]:
+    """Every pick of one outcome per part."""
     rows: list[tuple[float, list[int]]] = [(1.0, [])]
     for part in parts:
         grown = []
@@ -172,18 +162,18 @@ def _all_rows(parts: list[Distribution]) -> list[tuple[float, list[int]]] | None
                 for pick, (p, _) in enumerate(part)
                 if probability * p >= _NEGLIGIBLE
             ]
-            if len(grown) > MAX_OUTCOMES:
-                return None
+            if len(grown) > most:
+                raise TooManyOutcomesError
         rows = grown
     return rows
 
 
-def _pass_counts(passes: Passes) -> dict[int, float] | None:
-    """The probability of each number of passes, or None if there are too many."""
+def _pass_counts(passes: Passes) -> dict[int, float]:
+    """The probability of each number of passes."""
     again = passes.repeat
     longest = int(math.log(_NEGLIGIBLE) / math.log(again)) if again else 0
     if longest > MAX_OUTCOMES:
-        return None
+        raise TooManyOutcomesError
     counts: dict[int, float] = {}
     for base, share in ((passes.least, 1 - passes.extra), (passes.least + 1, passes.extra)):
         for more in range(longest + 1) if share else ():

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable
-from functools import cached_property
-from itertools import pairwise
+from functools import cached_property, partial
 
 from wfqos.attributes import RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.expressions.builder import Builder
 from wfqos.expressions.nodes import Expression, Leaf, bottom_up
-from wfqos.limits import MAX_OUTCOMES
 from wfqos.modes import Mode
 from wfqos.reduction.blocks import (
     Averaged,
@@ -24,28 +22,33 @@ from wfqos.reduction.blocks import (
 from wfqos.reduction.calls import mean_calls, path_calls
 from wfqos.reduction.control import run_of
 from wfqos.reduction.links.network import too_many_outcomes
-from wfqos.reduction.outcomes import Distribution, Outcomes, longest_path, timed_parts
+from wfqos.reduction.outcomes import (
+    Distribution,
+    Outcomes,
+    TooManyOutcomesError,
+    longest_path,
+    timed_parts,
+)
+from wfqos.reduction.runs import Runs
 from wfqos.workflow.activities import Activity
 from wfqos.workflow.completion import Assumption
 from wfqos.workflow.workflow import Workflow
 
-# The slices of a call's own distribution: even ones, and ever thinner ones for its tail.
-_EDGES = [*(step / 64 for step in range(64)), *(1 - 2.0**-power for power in range(7, 13)), 1.0]
+TrueMean = Callable[[Parallel | Precedence], Expression]
 
 
 class Reduction:
     """A workflow in one mode, or one execution of a `part` of it (an activity of its `root`).
 
-    `sampled` collects the expressions that rest on a sample, and `assumptions` says so in words.
+    Where a method takes `spread_tasks`, these have a service whose calls differ.
     """
 
     def __init__(self, workflow: Workflow, mode: Mode, part: Activity | None = None) -> None:
         self.mode = mode
-        self.sampled: set[Expression] = set()
         self._whole = part or workflow.root
-        sites = {activity: node for node, activity in enumerate(workflow.root.walk())}
-        self._run, self.assumptions = run_of(self._whole, mode, sites)
+        self._run, self.assumptions = run_of(self._whole, mode, workflow.node_numbers)
         self._build = Builder()
+        self._runs: dict[tuple[Attribute, frozenset[str]], Runs] = {}
 
     @cached_property
     def calls(self) -> dict[str, float]:
@@ -55,10 +58,16 @@ class Reduction:
             calls[call.task] = calls.get(call.task, 0.0) + count
         return calls
 
-    def expression(self, attribute: Attribute) -> Expression:
+    def expression(
+        self, attribute: Attribute, spread_tasks: Collection[str] = (), *, may_list: bool = True
+    ) -> Expression:
+        """With `may_list`, a true mean lists the outcomes of parallel work where they are few."""
         match attribute.kind:
+            case Kind.DURATION if self.mode is Mode.EXPECTED:
+                true_mean = partial(self._runs_of(attribute, spread_tasks).mean, may_list=may_list)
+                return self._mean_time(attribute, self._run, true_mean, {})
             case Kind.DURATION:
-                return self._duration(attribute)
+                return self._time_by_table(attribute)
             case Kind.ADDITIVE if self.mode is Mode.WORST:
                 return self._folded(lambda b, parts: self._total(attribute, b, parts))
             case Kind.ADDITIVE:
@@ -71,30 +80,33 @@ class Reduction:
                 return self._average(attribute)
 
     def percentile(
-        self, attribute: Attribute, level: float, spread_tasks: Collection[str] = ()
+        self,
+        attribute: Attribute,
+        level: float,
+        spread_tasks: Collection[str] = (),
+        *,
+        may_list: bool = True,
     ) -> Expression:
-        """A quantile of a duration or a total over the runs. Some tasks' services have a spread."""
-        outcomes = self._true_outcomes(attribute, spread_tasks)
-        expression = self._build.quantile(outcomes.of(self._run), level)
-        self._note_sample(outcomes, expression, f"p{100 * level:g}({attribute.name})")
-        return expression
+        """A quantile of a duration or a total over the runs."""
+        return self._runs_of(attribute, spread_tasks).percentile(self._run, level, may_list)
+
+    def _runs_of(self, attribute: Attribute, spread_tasks: Collection[str]) -> Runs:
+        key = (attribute, frozenset(spread_tasks))
+        if key not in self._runs:
+            self._runs[key] = Runs(self._build, *key, sites=len(self._site_calls))
+        return self._runs[key]
 
     @cached_property
     def _site_calls(self) -> dict[Call, float]:
         return mean_calls(self._run)
 
-    def _leaf(
-        self,
-        attribute: Attribute,
-        call: Call,
-        band: tuple[float, float] | None = None,
-        spread: bool = False,
-    ) -> Leaf:
+    def _leaf(self, attribute: Attribute, call: Call) -> Leaf:
         piles_up = attribute.kind in (Kind.DURATION, Kind.ADDITIVE)
         retry = call.retry if piles_up or attribute.name == RETRY_ATTRIBUTE else None
+        band = None
         if retry and piles_up and self.mode is Mode.WORST:
             band = (0.0, 0.0) if attribute.higher_is_better else (1.0, 1.0)
-        return self._build.leaf(Leaf(call.task, attribute.name, call.site, retry, band, spread))
+        return self._build.leaf(Leaf(call.task, attribute.name, call.site, retry, band))
 
     def _folded(self, rule: Callable[[Block, list[Expression]], Expression]) -> Expression:
         done: dict[Block, Expression] = {}
@@ -147,67 +159,49 @@ class Reduction:
                 return build.mean_power(parts[0], block.passes)
         return build.product((block.times, part) for part in parts)
 
-    def _duration(self, attribute: Attribute) -> Expression:
-        build, done = self._build, dict[Block, Expression]()
+    def _mean_time(
+        self, attribute: Attribute, root: Block, true_mean: TrueMean, done: dict[Block, Expression]
+    ) -> Expression:
+        """The papers' rules, but for the parallel work that must have its `true_mean`."""
+
+        def unknown_parts(block: Block) -> tuple[Block, ...]:
+            return () if block in done or self._needs_true_mean(block) else timed_parts(block)
+
+        for block in bottom_up([root], unknown_parts):
+            if block in done:
+                continue
+            if isinstance(block, Parallel | Precedence) and self._needs_true_mean(block):
+                done[block] = true_mean(block)
+            else:
+                done[block] = self._time(attribute, block, [done[p] for p in timed_parts(block)])
+        return done[root]
+
+    def _needs_true_mean(self, block: Block) -> bool:
+        if self.mode is Mode.EXPECTED:
+            return isinstance(block, Parallel | Precedence)
+        return isinstance(block, Parallel) and block.by_outcome and self.mode is not Mode.WORST
+
+    def _time(self, attribute: Attribute, block: Block, parts: list[Expression]) -> Expression:
+        match block:
+            case Parallel():
+                return self._build.max(parts)
+            case Precedence():
+                return longest_path(self._build, block.waits_for, parts)
+            case Repeat() if block.in_waves:
+                return parts[0]
+        return self._total(attribute, block, parts)
+
+    def _time_by_table(self, attribute: Attribute) -> Expression:
+        """Conditional links are taken outcome by outcome, with each activity at its mean."""
+        done: dict[Block, Expression] = {}
 
         def at_its_mean(block: Block) -> Distribution | None:
-            return [(1.0, mean(block))] if isinstance(block, Call | Wait | Averaged) else None
+            if not isinstance(block, Call | Wait | Averaged):
+                return None
+            return [(1.0, self._mean_time(attribute, block, outcomes.mean, done))]
 
-        def by_outcome(block: Block) -> bool:
-            if self.mode is Mode.EXPECTED:
-                return isinstance(block, Parallel | Precedence)
-            return isinstance(block, Parallel) and block.by_outcome and self.mode is not Mode.WORST
-
-        def rule(block: Block) -> Expression:
-            if isinstance(block, Parallel | Precedence) and by_outcome(block):
-                return outcomes.mean(block)
-            parts = [done[part] for part in timed_parts(block)]
-            match block:
-                case Parallel():
-                    return build.max(parts)
-                case Precedence():
-                    return longest_path(build, block, parts)
-                case Repeat() if block.in_waves:
-                    return parts[0]
-            return self._total(attribute, block, parts)
-
-        def mean(root: Block) -> Expression:
-            for block in bottom_up([root], lambda b: () if by_outcome(b) else timed_parts(b)):
-                if block not in done:
-                    done[block] = rule(block)
-            return done[root]
-
-        if self.mode is Mode.EXPECTED:
-            outcomes = self._true_outcomes(attribute, ())
-        else:
-            outcomes = Outcomes(build, at_its_mean, is_time=True)
-        expression = mean(self._run)
-        if outcomes.is_sampled and self.mode is not Mode.EXPECTED:
-            raise too_many_outcomes(self._whole.place)
-        self._note_sample(outcomes, expression, attribute.name)
-        return expression
-
-    def _true_outcomes(self, attribute: Attribute, spread_tasks: Collection[str]) -> Outcomes:
-        def given(block: Block) -> Distribution | None:
-            if isinstance(block, Call) and (block.retry or block.task in spread_tasks):
-                # Slices stand in for the call's distribution, much as a sample does.
-                outcomes.is_sampled = True
-                spread = block.task in spread_tasks
-                return [
-                    (high - low, self._leaf(attribute, block, (low, high), spread))
-                    for low, high in pairwise(_EDGES)
-                ]
-            is_basic = isinstance(block, Call | Wait)
-            return [(1.0, self._total(attribute, block, []))] if is_basic else None
-
-        outcomes = Outcomes(self._build, given, is_time=attribute.kind is Kind.DURATION)
-        return outcomes
-
-    def _note_sample(self, outcomes: Outcomes, expression: Expression, name: str) -> None:
-        if outcomes.is_sampled:
-            self.sampled.add(expression)
-            text = (
-                f"{name} is estimated from a fixed sample of up to {MAX_OUTCOMES:,} outcomes, "
-                "so no result that rests on it is proved"
-            )
-            self.assumptions.append(Assumption(text, self._whole.place))
+        outcomes = Outcomes(self._build, at_its_mean, is_time=True)
+        try:
+            return self._mean_time(attribute, self._run, outcomes.mean, done)
+        except TooManyOutcomesError:
+            raise too_many_outcomes(self._whole.place) from None

@@ -7,11 +7,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from wfqos.attributes import Kind
+from wfqos.formats.catalogue import Catalogue
 from wfqos.limits import deep_stack
 from wfqos.problem.evaluation import service_numbers
 from wfqos.problem.problem import Problem
 from wfqos.problem.spread import spread_of
-from wfqos.simulation.ledger import Ledger, Service
+from wfqos.simulation.ledger import Ledger, Sampler, Service
 from wfqos.simulation.sample import Sample
 from wfqos.simulation.walker import Walker
 from wfqos.workflow.activities import Activity
@@ -58,15 +59,20 @@ def chosen_services(
     problem: Problem, binding: Mapping[str, str] | None, spread: bool = True
 ) -> dict[str, Service]:
     catalogue = problem.catalogue
-    varying = [
-        name
-        for name in catalogue.spreads
-        if spread and catalogue.attributes[name].kind in (Kind.DURATION, Kind.ADDITIVE)
-    ]
     services = {}
     for task, number in zip(problem.tasks, service_numbers(problem, binding), strict=True):
-        row = problem.rows[task][number]
+        row = int(problem.rows[task][number])
         means = {name: float(column[row]) for name, column in catalogue.values.items()}
-        spreads = {name: own for name in varying if (own := spread_of(catalogue, name, row))}
-        services[task] = Service(means, spreads)
+        found = {name: _spread(catalogue, name, row) for name in means} if spread else {}
+        spreads = {name: own for name, own in found.items() if own}
+        services[task] = Service(means, spreads, catalogue.overhead)
     return services
+
+
+def _spread(catalogue: Catalogue, attribute: str, row: int) -> Sampler | None:
+    if catalogue.attributes[attribute].kind not in (Kind.DURATION, Kind.ADDITIVE):
+        return None
+    if (calls := catalogue.samples.get(attribute, {}).get(row)) is not None:
+        return (lambda random, count: random.choice(calls, count)) if np.ptp(calls) else None
+    fitted = spread_of(catalogue, attribute, row)
+    return (lambda random, count: fitted(random.standard_normal(count))) if fitted else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import assert_never
 
 import numpy as np
 
@@ -12,13 +13,17 @@ from wfqos.attributes import RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.simulation.state import Lanes, Times
 from wfqos.workflow.activities import Task
 
+# Draws the figures of so many calls.
+Sampler = Callable[[np.random.Generator, int], Floats]
+
 
 @dataclass(frozen=True)
 class Service:
-    """A service's means. A spread turns standard normal draws into figures of single calls."""
+    """A service's means, how its single calls differ, and the time that each call takes on top."""
 
     means: Mapping[str, float]
-    spreads: Mapping[str, Callable[[Floats], Floats]] = field(default_factory=dict)
+    spreads: Mapping[str, Sampler] = field(default_factory=dict)
+    overhead: float = 0.0
 
 
 class Ledger:
@@ -42,14 +47,20 @@ class Ledger:
         np.add.at(self.calls, runs, 1.0)
         for attribute in self._booked:
             total, value = self.totals[attribute.name], service.means[attribute.name]
-            if attribute.kind is Kind.PROBABILITY:
-                tries = retry.attempts if retry and attribute.name == RETRY_ATTRIBUTE else 1
-                # Keeping each run's chance of success, not a draw of it, shows rare failures too.
-                np.multiply.at(total, runs, 1 - (1 - value) ** tries if tries > 1 else value)
-            elif attribute.kind is Kind.BOTTLENECK:
-                (np.minimum if attribute.higher_is_better else np.maximum).at(total, runs, value)
-            elif attribute.kind is Kind.AVERAGE:
-                np.add.at(total, runs, value)
+            match attribute.kind:
+                case Kind.PROBABILITY:
+                    tries = retry.attempts if retry and attribute.name == RETRY_ATTRIBUTE else 1
+                    # Keeping each run's chance of success, not a draw of it, shows rare failures.
+                    np.multiply.at(total, runs, 1 - (1 - value) ** tries if tries > 1 else value)
+                case Kind.BOTTLENECK:
+                    worst = np.minimum if attribute.higher_is_better else np.maximum
+                    worst.at(total, runs, value)
+                case Kind.AVERAGE:
+                    np.add.at(total, runs, value)
+                case Kind.ADDITIVE | Kind.DURATION:
+                    pass  # Each attempt books these.
+                case _:
+                    assert_never(attribute.kind)
         times = self._attempt(service, runs)
         if retry and RETRY_ATTRIBUTE in service.means:
             failed, wait = np.arange(len(runs)), retry.interval
@@ -69,12 +80,12 @@ class Ledger:
                 np.add.at(self.totals[name], runs, self._draw(service, name, len(runs)))
         times = np.empty((len(self.clocks), len(runs)))
         for row, name in enumerate(self.clocks):
-            times[row] = self._draw(service, name, len(runs))
+            times[row] = self._draw(service, name, len(runs)) + service.overhead
         return times
 
     def _draw(self, service: Service, attribute: str, count: int) -> Floats | float:
         spread = service.spreads.get(attribute)
-        return spread(self._random.standard_normal(count)) if spread else service.means[attribute]
+        return spread(self._random, count) if spread else service.means[attribute]
 
 
 def _before_any_call(attribute: Attribute) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from wfqos.modes import Mode
 from wfqos.problem.model import Limit
 from wfqos.problem.problem import Problem
-from wfqos.simulation.sample import Estimate, Sample
+from wfqos.simulation.sample import CLEARLY, Estimate, Sample
 from wfqos.simulation.walker import survey
 from wfqos.workflow.activities import Activity
 
@@ -23,10 +23,10 @@ class Statistic:
     attribute: str
     level: float | None
 
-    def estimate(self, sample: Sample) -> Estimate:
+    def estimate(self, sample: Sample, errors: float = CLEARLY) -> Estimate:
         if self.level is None:
-            return sample.mean(self.attribute)
-        return sample.quantile(self.attribute, self.level)
+            return sample.mean(self.attribute, errors)
+        return sample.quantile(self.attribute, self.level, errors)
 
 
 def statistic_of(problem: Problem, measure: str) -> Statistic | None:

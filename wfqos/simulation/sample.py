@@ -14,6 +14,7 @@ from wfqos.workflow.activities import Activity
 
 # Chance alone puts an estimate this many standard errors off once in 16,000 times.
 CLEARLY = 4.0
+FOR_95_PERCENT = 1.96
 
 
 @dataclass(frozen=True)

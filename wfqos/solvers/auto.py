@@ -6,35 +6,48 @@ import math
 from contextlib import suppress
 
 from wfqos.arrays import Indices
+from wfqos.expressions.nodes import nodes_of
 from wfqos.problem.dominance import undominated_services
+from wfqos.problem.model import Model
 from wfqos.solvers.climbing import keep_climbing
 from wfqos.solvers.exact import NotATreeError, hand_over, search_tree
 from wfqos.solvers.exhaustive import try_all
 from wfqos.solvers.search import Search
+from wfqos.solvers.tails import search_distributions
 
 # Up to so many bindings, trying them all beats the tree, and beats the other methods.
 _FEW_FOR_TREE = 50_000
 _FEW = 3_000_000
+_USUAL_OPERANDS = 50
 # With more tasks that have a choice, it is not worth counting their undominated services.
 _MOST_COUNTED = 20
 
 
 def auto(search: Search) -> None:
-    """Tries all undominated bindings where they are few, and else uses `exact` or `milp`."""
+    """Tries all undominated bindings where they are few, else `exact`, `tails` or `milp`."""
     model = search.model
     candidates = undominated_services(model) if (search.sizes > 1).sum() <= _MOST_COUNTED else None
-    if not model.objective.formula and (candidates is None or _count(candidates) > _FEW_FOR_TREE):
+    few = 0 if model.has_statistics else _FEW_FOR_TREE
+    if not model.objective.formula and (candidates is None or _count(candidates) > few):
         with suppress(NotATreeError):
             search_tree(search)
             return
     candidates = candidates or undominated_services(model)
-    if _count(candidates) <= _FEW:
+    if model.has_statistics:
+        search_distributions(search, candidates)
+    elif _count(candidates) <= _FEW / _listed_share(model):
         search.solved_by = "exhaustive"
         try_all(search, candidates)
     elif model.objective.formula:
         keep_climbing(search, candidates)
     else:
         hand_over(search, candidates)
+
+
+def _listed_share(model: Model) -> float:
+    """How many times longer a binding takes to evaluate, for the listed outcomes of percentiles."""
+    roots = (measure.expression for measure in model.measures.values() if measure.level)
+    return max(sum(len(node.children) for node in nodes_of(*roots)) / _USUAL_OPERANDS, 1.0)
 
 
 def _count(candidates: list[Indices]) -> int:

@@ -21,6 +21,8 @@ class Range:
     most: float = math.inf
 
 
+MEMORY_MB = 2000
+
 Share = Annotated[float, Range(0, 1)]
 Factor = Annotated[float, Range(0, 1000)]
 Count = Annotated[int, Range(0, 1000)]
@@ -113,3 +115,9 @@ def _parameter(given: inspect.Parameter, hint: Any) -> Parameter:
 
 def _truth(value: Any) -> bool | None:
     return _TRUTHS.get(str(value).strip().lower())
+
+
+def memory_bytes(memory_mb: float) -> float:
+    if not (isinstance(memory_mb, Real) and 0 < float(memory_mb) < math.inf):
+        raise InputError(f"memory_mb cannot be {memory_mb!r}", cure="Give a number above 0.")
+    return 1e6 * float(memory_mb)

@@ -22,6 +22,7 @@ _ZHAI = "Zhai, Shao, Guo and Zhang, 2014"
 SOLVERS: dict[str, tuple[str, str | None]] = {
     "auto": ("auto", None),
     "exact": ("exact", None),
+    "tails": ("tails", None),
     "milp": ("milp", None),
     "exhaustive": ("exhaustive", None),
     "local": ("local", None),

@@ -12,10 +12,13 @@ from wfqos.figures import counted, duration, number, percent
 from wfqos.json_values import plain
 from wfqos.printable import printable
 from wfqos.problem.evaluation import Violation
+from wfqos.problem.tails import Tail
 from wfqos.workflow.completion import Assumption
 
 # A result is called optimal when its bound is within this share of its objective.
 OPTIMAL_GAP = 1e-6
+# The same for an objective that is computed from distributions, and so is itself less exact.
+OPTIMAL_GAP_ON_A_GRID = 5e-4
 
 # The note on a result whose search was ended by Ctrl-C or by its callback.
 INTERRUPTED = "The search was interrupted, and this is the best that it had found."
@@ -69,7 +72,8 @@ class Result:
 
     No feasible binding has an objective better than `bound`, and `gap` is the distance to it as a
     share of the objective; both are None where nothing is proved. `notes` are warnings about the
-    answer, and `history` has an entry for each improvement.
+    answer, and `history` has an entry for each improvement. `tails` has the distribution behind
+    each percentile.
     """
 
     status: Status
@@ -85,6 +89,7 @@ class Result:
     seconds: float
     notes: tuple[str, ...] = ()
     history: tuple[Progress, ...] = field(default=(), repr=False)
+    tails: tuple[Tail, ...] = field(default=(), repr=False)
 
     @property
     def feasible(self) -> bool:

@@ -4,29 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wfqos.attributes import Kind
 from wfqos.errors import InputError
 from wfqos.expressions.nodes import nodes_of
+from wfqos.expressions.variables import is_sampled
 from wfqos.expressions.walk import walk
 from wfqos.modes import Mode
 from wfqos.problem.evaluation import service_numbers
 from wfqos.problem.leaves import leaf_table
 from wfqos.problem.model import Limit
 from wfqos.problem.problem import Problem
+from wfqos.problem.spread import has_spread
 from wfqos.reduction.reduction import Reduction
 from wfqos.simulation import chosen_services, simulate
-from wfqos.simulation.causes import has_few_outcomes, named, spread_suspects, suspects
+from wfqos.simulation.causes import named, spread_suspects, suspects
 from wfqos.simulation.measures import (
     affordable_runs,
     breaks,
     differs,
     statistic_of,
 )
-from wfqos.simulation.sample import Estimate, Sample
+from wfqos.simulation.sample import FOR_95_PERCENT, Estimate, Sample
 from wfqos.solvers.result import Result
 from wfqos.workflow.activities import Activity
 
@@ -51,10 +53,11 @@ class Confirmation:
 
 def true_mean_notes(problem: Problem, result: Result, seed: int) -> list[str]:
     """Warns where the true mean is more than 1% off the answer's figure, or breaks a limit."""
-    if problem.mode not in (Mode.AVERAGE, Mode.EXPECTED):
+    if problem.mode is not Mode.AVERAGE:
         return []
     root, attributes = problem.workflow.root, problem.catalogue.attributes
-    services = chosen_services(problem, result.binding) if problem.catalogue.spreads else {}
+    varies = problem.catalogue.spreads or problem.catalogue.samples
+    services = chosen_services(problem, result.binding) if varies else {}
     by_rule = {name: suspects(root, each, problem.mode) for name, each in attributes.items()}
     by_spread = {
         name: spread_suspects(root, name, services) if each.kind is Kind.DURATION else []
@@ -63,7 +66,7 @@ def true_mean_notes(problem: Problem, result: Result, seed: int) -> list[str]:
     doubtful = [name for name in attributes if by_rule[name] or by_spread[name]]
     if not doubtful:
         return []
-    sample = _fresh_runs(problem, result.binding, doubtful, [seed, 0], _TO_REVIEW, spread=True)
+    sample = _fresh_runs(problem, result.binding, doubtful, [seed, 0], _TO_REVIEW)
     if not sample:
         return [f"The true mean of {', '.join(doubtful)} is not checked: {_TOO_LONG}."]
     notes = []
@@ -75,15 +78,13 @@ def true_mean_notes(problem: Problem, result: Result, seed: int) -> list[str]:
             if limit.measure == name and not limit.excess(np.array([value]))[0]
         ]
         edges = [value * (1 - NOTABLE), value * (1 + NOTABLE), *(limit.bound for limit in limits)]
-        if not by_spread[name] and any(found.low < edge < found.high for edge in edges):
-            found = _exact_mean(problem, result.binding, name, by_rule[name]) or found
+        if any(found.low < edge < found.high for edge in edges):
+            found = _exact_mean(problem, result.binding, name) or found
         broken = [limit.text for limit in limits if breaks(limit, found)]
         if broken or differs(value, found, NOTABLE):
             causes = named(list(dict.fromkeys(by_rule[name] + by_spread[name])), name, sample)
-            cure = " Mode expected optimises the true mean." if by_rule[name] else ""
-            if by_spread[name]:
-                cure += " The services' spread counts in this, and in percentiles, but in no mode."
-            notes.append(f"{_mean_note(problem, name, value, found, broken)}: see {causes}.{cure}")
+            note = _mean_note(problem, name, value, found, broken)
+            notes.append(f"{note}: see {causes}. Mode expected optimises the true mean.")
     return notes
 
 
@@ -96,15 +97,16 @@ def confirm(problem: Problem, binding: Mapping[str, str], seed: list[int]) -> Co
         if not (statistic := statistic_of(problem, name)):
             notes.append(f"The estimate of {name} is not confirmed: links cross that part.")
             continue
-        # A service's spread counts in percentiles, and not in means.
-        spread, part = statistic.level is not None, statistic.activity
-        wanted = [statistic.attribute]
-        sample = _fresh_runs(problem, binding, wanted, seed, _TO_CONFIRM, spread=spread, part=part)
+        wanted, part = [statistic.attribute], statistic.activity
+        sample = _fresh_runs(problem, binding, wanted, seed, _TO_CONFIRM, part)
         if not sample:
             notes.append(f"The estimate of {name} is not confirmed: {_TOO_LONG}.")
             continue
         found = statistic.estimate(sample)
         shown = _figure(problem, name, found)
+        span = statistic.estimate(sample, FOR_95_PERCENT)
+        ends = (_figure(problem, name, replace(span, value=end)) for end in (span.low, span.high))
+        shown += f" (95% interval: {' to '.join(ends)})"
         notes.append(f"{len(sample.calls):,} fresh runs put {name} at {shown}.")
         limits = (limit for limit in model.limits if limit.measure == name)
         broken += [(limit, found.value) for limit in limits if breaks(limit, found)]
@@ -117,8 +119,6 @@ def _fresh_runs(
     attributes: list[str],
     seed: list[int],
     most_calls_and_runs: tuple[float, int],
-    *,
-    spread: bool,
     part: Activity | None = None,
 ) -> Sample | None:
     runs = max(affordable_runs(problem, *most_calls_and_runs), _FEWEST_RUNS)
@@ -131,7 +131,6 @@ def _fresh_runs(
             runs=runs,
             seed=seed,
             attributes=attributes,
-            spread=spread,
             part=part,
             budget=_BUDGET,
         )
@@ -139,28 +138,26 @@ def _fresh_runs(
         return None
 
 
-def _exact_mean(
-    problem: Problem, binding: Mapping[str, str], name: str, constructs: list[Activity]
-) -> Estimate | None:
+def _exact_mean(problem: Problem, binding: Mapping[str, str], name: str) -> Estimate | None:
     """The true mean by the reducer, for a call too close for the runs, where that is cheap."""
     catalogue = problem.catalogue
-    attribute = catalogue.attributes[name]
     if len(problem.tasks) > _MOST_TASKS_REDUCED:
-        return None
-    if attribute.kind is Kind.DURATION and not all(map(has_few_outcomes, constructs)):
-        return None
-    try:
-        reduction = Reduction(problem.workflow, Mode.EXPECTED)
-        expression = reduction.expression(attribute)
-    except InputError:
         return None
     numbers = zip(problem.rows.items(), service_numbers(problem, binding), strict=True)
     rows = {task: own[[number]] for (task, own), number in numbers}
+    varying = [task for task, row in rows.items() if has_spread(catalogue, name, row)]
+    try:
+        reduction = Reduction(problem.workflow, Mode.EXPECTED)
+        expression = reduction.expression(catalogue.attributes[name], varying, may_list=False)
+    except InputError:
+        return None
+    if is_sampled(expression):
+        return None
     values = walk(
         nodes_of(expression), lambda leaf: leaf_table(leaf, catalogue, rows[leaf.task]), 1
     )
     value = float(values[expression][0])
-    return None if reduction.sampled else Estimate(value, value, value)
+    return Estimate(value, value, value)
 
 
 def _mean_note(

@@ -15,6 +15,7 @@ from wfqos.arrays import Bindings, Indices
 from wfqos.errors import InputError
 from wfqos.problem.evaluation import assess
 from wfqos.problem.model import Model
+from wfqos.problem.tails import tails_of
 from wfqos.solvers.local import locally_best
 from wfqos.solvers.registry import Solver, configured
 from wfqos.solvers.result import INTERRUPTED, OPTIMAL_GAP, FrozenDict, Result, Status
@@ -118,7 +119,7 @@ def _result(model: Model, numbers: Bindings, search: Search, solver: str, second
         is_refuted = relative_gap(score, bound, model.objective) < -OPTIMAL_GAP
         bound = math.inf if is_refuted else max(bound, score)
         gap = relative_gap(score, bound, model.objective)
-        status = Status.OPTIMAL if gap <= OPTIMAL_GAP else Status.FEASIBLE
+        status = Status.OPTIMAL if gap <= search.optimal_gap else Status.FEASIBLE
     return Result(
         status=status,
         solver=solver,
@@ -131,6 +132,7 @@ def _result(model: Model, numbers: Bindings, search: Search, solver: str, second
         assumptions=(),
         evaluations=search.evaluations,
         seconds=seconds,
+        tails=tails_of(model, numbers),
         notes=(INTERRUPTED,) if search.was_interrupted else (),
         history=tuple(search.history),
     )

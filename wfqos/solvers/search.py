@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wfqos.arrays import Bindings, Floats
+from wfqos.expressions.variables import has_statistics
 from wfqos.problem.model import Model, Objective, Values
-from wfqos.solvers.result import Progress
+from wfqos.solvers.result import OPTIMAL_GAP, OPTIMAL_GAP_ON_A_GRID, Progress
 
 Callback = Callable[[Progress], bool | None]
 
@@ -44,7 +46,9 @@ class Fitness(NamedTuple):
     violation: Floats
 
 
-class Best(NamedTuple):
+class BestBinding(NamedTuple):
+    """The best row that a search has evaluated, with its fitness."""
+
     binding: Bindings
     score: float
     violation: float
@@ -72,7 +76,7 @@ class Search:
         self.rng = np.random.default_rng(seed)
         self.start: Bindings | None = None
         self.evaluations = 0
-        self.best: Best | None = None
+        self.best: BestBinding | None = None
         self.stop = stop
         self.model = model
         # No feasible binding scores more; minus infinity proves that there is none.
@@ -104,6 +108,16 @@ class Search:
             return math.inf
         return max(relative_gap(self.incumbent, self.bound, self.model.objective), 0.0)
 
+    @cached_property
+    def optimal_gap(self) -> float:
+        aims = (self.model.measures[name].expression for name in self.model.objective.coefficients)
+        return OPTIMAL_GAP_ON_A_GRID if has_statistics(*aims) else OPTIMAL_GAP
+
+    @property
+    def is_proved(self) -> bool:
+        """Whether the incumbent is known to be optimal, or the problem to be infeasible."""
+        return self.bound == -math.inf or self.gap <= self.optimal_gap
+
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:
         """For loading libraries and kernels, which is no part of the search."""
@@ -113,31 +127,51 @@ class Search:
         finally:
             self._started += time.perf_counter() - paused
 
-    def aside(self, model: Model, stop: StopRule, solver: Callable[[Search], None]) -> Best | None:
-        """Searches another model of the same services, within this search's time."""
-        other = Search(model, stop, seed=0)
-        origin = other._started
-        try:
-            with suppress(SearchOver):
-                solver(other)
-        finally:
-            self._started += other._started - origin
-        return other.best
-
     def expect(self, evaluations: float, batch: int = _CHEAP_BATCH) -> None:
         """Says how many evaluations are to come, so that large work gets the compiled evaluator.
 
-        They come `batch` at a time; small batches make that evaluator worthwhile sooner.
+        Small batches make that evaluator worthwhile sooner.
+
+        Args:
+            evaluations: About how many rows will be evaluated.
+            batch: How many at a time.
+
+        Example:
+            >>> def first_services(search):
+            ...     search.expect(1)
+            ...     search.evaluate([0] * len(search.sizes))
+            >>> wq.solve(wq.generate_problem(3, 2), first_services).evaluations
+            1
         """
         work = min(evaluations, self.stop.evaluations) * max(_CHEAP_BATCH / batch, 1)
         with self.off_the_clock():
             self._measure = self.model.evaluator(work)
 
     def evaluate(self, bindings: ArrayLike) -> Fitness:
-        """Judges a batch, keeps its best, and raises `SearchOver` when a stop rule is met."""
+        """Judges a batch, keeps its best, and ends the search when a stop rule is met.
+
+        Args:
+            bindings: One row of service numbers, or several.
+
+        Returns:
+            Each row's score and violation.
+
+        Raises:
+            ValueError: If a row is not a binding.
+
+        Example:
+            >>> def guess(search):
+            ...     search.evaluate(search.rng.integers(search.sizes, size=(50, 3)))
+            >>> wq.solve(wq.generate_problem(3, 2), guess).evaluations
+            50
+        """
         asked = np.atleast_2d(np.asarray(bindings, dtype=np.int64))
         if asked.shape[1:] != self.sizes.shape or (asked.size and asked.min() < 0):
             raise ValueError(f"a binding is a row of {len(self.sizes)} service numbers from 0 up")
+        if len(asked) > 1 and self.model.has_statistics:
+            # Each row can take long, so the clock is read and the best is kept after each.
+            scores, violations = zip(*map(self.evaluate, asked), strict=True)
+            return Fitness(np.concatenate(scores), np.concatenate(violations))
         batch = asked[: int(min(len(asked), self.stop.evaluations - self.evaluations))]
         values = self._measure(batch)
         fitness = Fitness(self.model.score(values, len(batch)), self.model.violation(batch, values))
@@ -168,12 +202,12 @@ class Search:
         row = nearest[fitness.score[nearest].argmax()]
         score = float(fitness.score[row])
         if self.best is None or violation < self.best.violation or score > self.best.score:
-            self.best = Best(batch[row].copy(), score, violation)
+            self.best = BestBinding(batch[row].copy(), score, violation)
             self._improved_at = self.evaluations
             self.history.append(self._progress(self.best))
             self._announce()
 
-    def _progress(self, best: Best) -> Progress:
+    def _progress(self, best: BestBinding) -> Progress:
         sign = self.model.objective.sign
         has_bound = math.isfinite(self.bound) and not self.model.is_sampled
         return Progress(

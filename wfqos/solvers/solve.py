@@ -38,11 +38,30 @@ def solve(
 ) -> Result:
     """Finds the best binding that it can, and never one worse than `start`.
 
-    `solver` is a name, or a function that takes a `Search`; `parameters` are its keywords. The
-    search ends after `time_limit` seconds (60 for `auto`, unless given), after `evaluations`,
-    after `stagnation` evaluations without progress, at a proven `gap`, on Ctrl-C, or when
-    `callback`, which gets a `Progress` at each improvement, returns True. Each of these gives
-    the best binding so far. The result's `notes` say what simulated runs have against it.
+    Whatever ends the search, Ctrl-C included, the result has the best binding so far.
+
+    Args:
+        problem: The problem.
+        solver: A name, or a function that takes a `Search`.
+        seed: Makes a run repeatable.
+        time_limit: Seconds of search; 60 for `auto`, unless given.
+        evaluations: The most bindings to evaluate.
+        stagnation: The most evaluations without progress.
+        gap: A proven gap that is good enough, as a share of the objective.
+        start: A binding to begin from.
+        parameters: The solver's keywords.
+        callback: Gets a `Progress` at each improvement, and ends the search by returning True.
+
+    Returns:
+        The result. Its `notes` say what simulated runs have against it.
+
+    Raises:
+        InputError: If the solver, a parameter, a stop rule or `start` does not fit.
+
+    Example:
+        >>> result = wq.solve(wq.load_problem("samples/flight-booking/problem.yaml"))
+        >>> print(result.status, result.binding["tickets.book"])
+        optimal book-direct
     """
     if time_limit is None and solver == "auto":
         time_limit = AUTO_TIME_LIMIT

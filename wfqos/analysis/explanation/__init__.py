@@ -16,7 +16,7 @@ from wfqos.analysis.explanation.records import (
     RunnerUp,
     Slack,
 )
-from wfqos.analysis.explanation.shares import critical_path, shares
+from wfqos.analysis.explanation.shares import critical_path, figures_with_shares, shares
 from wfqos.analysis.questions import Budget
 from wfqos.arrays import Bindings
 from wfqos.problem.evaluation import assess, service_numbers
@@ -92,7 +92,7 @@ def _with_searches(
 
 
 def _left_out(model: Model, found: Explanation) -> Iterator[str]:
-    if names := [name for name in model.figures if name not in found.shares]:
+    if names := [name for name in figures_with_shares(model) if name not in found.shares]:
         yield f"There was no time for the shares of {', '.join(names)}."
     if (done := len(found.runners_up)) < (wanted := int((model.sizes > 1).sum())):
         yield f"There was time for the runners-up of only {done:,} of {wanted:,} tasks."

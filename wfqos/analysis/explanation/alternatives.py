@@ -75,7 +75,7 @@ def runners_up(model: Model, numbers: Bindings, seconds: float) -> tuple[RunnerU
     columns = np.repeat(np.arange(len(numbers)), model.sizes)
     services = np.array([s for size in model.sizes for s in range(size)], dtype=np.int64)
     scores, violations = np.empty((2, len(columns)))
-    step = max(_MOST_CELLS // (len(numbers) + 1000), 1)
+    step = 1 if model.has_statistics else max(_MOST_CELLS // (len(numbers) + 1000), 1)
     for first in range(0, len(columns), step):
         if not budget.left:
             done = np.searchsorted(columns, columns[first])

@@ -13,24 +13,44 @@ from wfqos.analysis.explanation.records import CriticalPath
 from wfqos.analysis.questions import Budget
 from wfqos.arrays import Bindings, Floats, Indices
 from wfqos.attributes import Kind
-from wfqos.expressions.nodes import Expression, Leaf, MeanMax, Sum, nodes_of
-from wfqos.expressions.walk import chances_of_max, walk
+from wfqos.expressions.nodes import Column, Expression, Leaf, MeanMax, Sum, nodes_of
+from wfqos.expressions.variables import (
+    Draw,
+    LongestPath,
+    Slowest,
+    Statistic,
+    Variable,
+    distribution_of,
+    has_statistics,
+)
+from wfqos.expressions.walk import walk
 from wfqos.problem.model import Model
 from wfqos.solvers.result import FrozenDict
 
 _MOST_CELLS = 20_000_000
+# Large beside the evaluator's error, and small beside the width of a distribution.
+_NUDGE = 0.01
 
 
 def shares(model: Model, numbers: Bindings, seconds: float) -> Mapping[str, Mapping[str, float]]:
-    """Those of a probability take a pass for each task, and are left out if time runs out."""
+    """Those of a probability or a distribution take a pass for each task, while time lasts."""
     budget, found = Budget(seconds), {}
-    for name in model.figures:
+    for name in figures_with_shares(model):
         measure = model.measures[name]
-        if measure.attribute.kind is not Kind.PROBABILITY:
-            found[name] = FrozenDict(_shares_of_total(model, numbers, measure.expression))
-        elif (own := _shares_of_loss(model, numbers, measure.expression, budget)) is not None:
+        if measure.attribute.kind is Kind.PROBABILITY:
+            own = _shares_of_loss(model, numbers, measure.expression, budget)
+        elif has_statistics(measure.expression):
+            own = _shares_by_scaling(model, numbers, measure.expression, budget)
+        else:
+            own = _shares_of_total(model, numbers, measure.expression)
+        if own is not None:
             found[name] = FrozenDict(own)
     return FrozenDict(found)
+
+
+def figures_with_shares(model: Model) -> list[str]:
+    """The attributes, and the percentiles: a task's share of one is its part in the tail."""
+    return [*model.figures, *(name for name, own in model.measures.items() if own.level)]
 
 
 def critical_path(model: Model, numbers: Bindings) -> CriticalPath | None:
@@ -52,6 +72,35 @@ def _shares_of_total(model: Model, numbers: Bindings, root: Expression) -> dict[
     for leaf, weight in weights.items() if total else ():
         found[leaf.task] += weight * float(values[leaf][0]) / total
     return found
+
+
+def _shares_by_scaling(
+    model: Model, numbers: Bindings, root: Expression, budget: Budget
+) -> dict[str, float] | None:
+    """By what share the figure grows per share by which a task's calls do.
+
+    For a percentile, that is the task's part of the time of the runs that end just there.
+    """
+    columns, nodes = model.columns, nodes_of(root)
+    leaves = [node for node in nodes if isinstance(node, Leaf)]
+    chosen = {leaf: model.tables[leaf][numbers[[columns[leaf.task]]]] for leaf in leaves}
+
+    def scaled(task: str, leaf: Leaf) -> Column:
+        if leaf.task != task:
+            return chosen[leaf]
+        if isinstance(leaf, Draw):
+            return np.array([distribution_of(chosen[leaf][0]).scaled(1 + _NUDGE)])
+        return chosen[leaf] * (1 + _NUDGE)
+
+    total = float(walk(nodes, chosen.__getitem__, 1)[root][0])
+    found = dict.fromkeys(model.tasks, 0.0)
+    for task in dict.fromkeys(leaf.task for leaf in leaves) if total else ():
+        if not budget.left:
+            return None
+        growth = float(walk(nodes, partial(scaled, task), 1)[root][0]) / total - 1
+        found[task] = round(max(growth / _NUDGE, 0.0), 4)
+    # Tasks that run side by side each seem to add a little more than they do together.
+    return {task: share / max(sum(found.values()), 1.0) for task, share in found.items()}
 
 
 def _shares_of_loss(
@@ -88,12 +137,28 @@ def _weights(
     return {node: weights[node] for node in nodes if isinstance(node, Leaf)}, values
 
 
+def _parts_that_count(node: Expression, values: Mapping[Expression, Column]) -> list[float]:
+    """Of random times side by side, the one with the largest mean is on the critical path."""
+    means = [distribution_of(values[child][0]).mean for child in node.children]
+    if isinstance(node, Slowest):
+        return [float(mean == max(means)) for mean in means]
+    if not isinstance(node, LongestPath):
+        return [1.0] * len(means)
+    paths: list[tuple[float, list[int]]] = []
+    for index, awaited in enumerate(node.waits_for):
+        start, path = max((paths[earlier] for earlier in awaited), default=(0.0, []))
+        paths.append((start + means[index], [*path, index]))
+    return [float(index in max(paths)[1]) for index in range(len(means))]
+
+
 def _slopes(node: Expression, values: Mapping[Expression, Floats]) -> list[float]:
     if isinstance(node, Sum):
         return list(node.weights)
+    if isinstance(node, Variable | Statistic):
+        return _parts_that_count(node, values)
     parts = np.array([values[child] for child in node.children])
     if isinstance(node, MeanMax):
-        return list(chances_of_max(node, parts)[:, 0].tolist())
+        return list(node.chances(parts)[:, 0].tolist())
     # The node picks one child; those that tie share it.
     picked = [math.isclose(part, values[node][0], rel_tol=1e-12) for part in parts[:, 0]]
     count = sum(picked)

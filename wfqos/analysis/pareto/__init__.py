@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -25,6 +26,7 @@ from wfqos.workflow.completion import Assumption
 
 _PLACE = Place(detail="attributes")
 _ROUGH_POINTS = 60
+_FEW_TO_EVALUATE = 200
 _SHARE_TO_MERGE, _SHARE_FOR_ROUGH = 0.3, 0.2
 
 
@@ -123,10 +125,16 @@ def _candidates(model: Model, budget: Budget) -> tuple[Bindings, Mask, bool]:
     if not all(map(len, kept)):
         return np.zeros((0, len(kept)), dtype=np.int64), np.zeros(0, dtype=bool), True
     model = model.narrowed(kept)
-    if (bindings := merged_front(model, budget, _SHARE_TO_MERGE)) is not None:
+    # Distributions cannot be compared by a few numbers, as merging would have to.
+    can_merge = not model.has_statistics
+    if can_merge and (bindings := merged_front(model, budget, _SHARE_TO_MERGE)) is not None:
+        proved, is_complete = np.ones(len(bindings), dtype=bool), True
+    elif not can_merge and math.prod(map(len, kept)) <= _FEW_TO_EVALUATE:
+        bindings = np.indices(model.sizes.tolist()).reshape(len(kept), -1).T
+        bindings = bindings[model.violation(bindings, model.evaluator(1)(bindings)) == 0]
         proved, is_complete = np.ones(len(bindings), dtype=bool), True
     else:
-        rough = merged_front(model, budget, _SHARE_FOR_ROUGH, _ROUGH_POINTS)
+        rough = merged_front(model, budget, _SHARE_FOR_ROUGH, _ROUGH_POINTS) if can_merge else None
         starts = np.vstack([locally_best(model), *([] if rough is None else rough)])
         bindings, proved, is_complete = Sweep(model, budget, starts).run()
     columns = [own[numbers] for own, numbers in zip(kept, bindings.T, strict=True)]
@@ -136,6 +144,9 @@ def _candidates(model: Model, budget: Budget) -> tuple[Bindings, Mask, bool]:
 def _useful_services(model: Model, budget: Budget) -> list[Indices]:
     """Those that may be part of the front, as far as a share of the time can tell."""
     kept, allowed = undominated_services(model), Budget(_SHARE_TO_MERGE * budget.left)
+
+    if model.has_statistics:
+        return kept
 
     def check() -> None:
         if not allowed.left:

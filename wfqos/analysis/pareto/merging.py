@@ -19,7 +19,6 @@ from wfqos.analysis.pareto.filtering import evenly_spread, unbeaten
 from wfqos.analysis.questions import Budget
 from wfqos.arrays import Bindings, Floats, Indices, Mask
 from wfqos.expressions.nodes import Expression, Leaf, Max, Min, Product, Sum, nodes_of
-from wfqos.expressions.walk import combine
 from wfqos.problem.dominance import undominated_services, wanted_directions
 from wfqos.problem.model import Limit, Model
 from wfqos.problem.screening import hopeful_evaluator
@@ -218,7 +217,7 @@ class _Merger:
                 figures[child, True] if self._tasks[child] else _fixed(child, rows)
                 for child in node.children
             ]
-            return combine(node, parts, rows)
+            return node.combine(parts, rows)
         for child, factor in zip(node.children, _factors(node), strict=True):
             if not self._tasks[child]:
                 _accumulate(figures, (node, False), _term(node, factor, _fixed(child, rows)))
@@ -271,7 +270,7 @@ def _accumulate(figures: dict[Port, Floats], port: Port, values: Floats) -> None
 
 def _fixed(node: Expression, rows: int) -> Floats:
     """The value of a node that depends on no task."""
-    return combine(node, [_fixed(child, rows) for child in node.children], rows)
+    return node.combine([_fixed(child, rows) for child in node.children], rows)
 
 
 def _stacked(parts: list[_Group]) -> _Group:

@@ -15,8 +15,7 @@ import numpy as np
 from wfqos.analysis.pareto.filtering import unbeaten
 from wfqos.analysis.questions import Budget, numbers_of
 from wfqos.arrays import Bindings, Floats, Mask
-from wfqos.expressions.nodes import nodes_of
-from wfqos.expressions.walk import walk
+from wfqos.expressions.tables import extremes
 from wfqos.problem.model import Limit, Model, Objective
 from wfqos.solvers.result import Progress, Result, Status
 
@@ -25,7 +24,7 @@ _STEP = 1e-10
 # A search may take the first share of the time, and the second while its gap is wide.
 _USUAL_SHARE, _LARGEST_SHARE, _WIDE_GAP = 0.08, 0.15, 0.01
 _MOST_TRIES = 3
-_BREEDING_SHARE, _GENERATIONS, _BROOD = 0.02, 40, 300
+_BREEDING_SHARE, _GENERATIONS, _BROOD, _SLOW_BROOD = 0.02, 40, 300, 4
 # A start that lies this far from all points found, as a share of a curve or a surface, fills a gap.
 _FAR = {2: 0.04, 3: 0.12}
 
@@ -147,11 +146,12 @@ class Sweep:
     def _breed(self) -> None:
         """Mixes the starts, for a search that is cut short is only as good as its start."""
         allowed = Budget(min(_BREEDING_SHARE * self._seconds, self._budget.left))
+        brood = _SLOW_BROOD if self._model.has_statistics else _BROOD
         for _ in range(_GENERATIONS):
             if not allowed.left:
                 return
-            first, second = self._starts[self._chance.integers(len(self._starts), size=(2, _BROOD))]
-            shares = self._chance.random((_BROOD, 1)) ** 3
+            first, second = self._starts[self._chance.integers(len(self._starts), size=(2, brood))]
+            shares = self._chance.random((brood, 1)) ** 3
             self._add_starts(np.where(self._chance.random(first.shape) < shares, first, second))
 
     def _add_starts(self, bindings: Bindings) -> None:
@@ -188,9 +188,8 @@ class Sweep:
         return bool((distances > _FAR[len(merits)]).all())
 
     def _ends(self, name: str) -> Floats:
-        root, tables = self._model.measures[name].expression, self._model.tables
-        ends = walk(nodes_of(root), lambda n: np.array([tables[n].min(), tables[n].max()]), 2)[root]
-        return np.sort(self._signs[name] * ends)
+        ends = extremes(self._model.measures[name].expression, self._model.tables)
+        return np.sort(self._signs[name] * np.array(ends))
 
     def _merits_of(self, bindings: Bindings) -> Floats:
         values = self._evaluate(bindings)

@@ -9,14 +9,18 @@ from wfqos.problem.dominance import undominated_services
 from wfqos.problem.screening import promising_services
 from wfqos.solvers.climbing import climb_from_best
 from wfqos.solvers.search import Search
+from wfqos.solvers.tails import search_distributions
 
 __all__ = ["milp"]
 
 
 def milp(search: Search) -> None:
-    """A mixed-integer model of any workflow, solved by SCIP."""
+    """A mixed-integer model of any workflow, solved by SCIP. Distributions go to `tails`."""
     search.model.objective.require_linear("milp")
     candidates = undominated_services(search.model)
+    if search.model.has_statistics:
+        search_distributions(search, candidates)
+        return
     climb_from_best(search, candidates, rounds=1)
     prove_best(search, candidates)
     if search.incumbent == -math.inf:

@@ -31,7 +31,7 @@ from wfqos.expressions.nodes import (
     bottom_up,
     nodes_of,
 )
-from wfqos.expressions.walk import chances_of_max, walk
+from wfqos.expressions.walk import walk
 
 # Variables and rows are scaled to this range, so that SCIP's absolute tolerances mean little.
 SCALE = 100.0
@@ -69,7 +69,7 @@ class ConvexMean:
 
     def shortfall(self, values: Floats) -> Any:
         """How far the estimate lies below the tangent at these values of the parts."""
-        chances = chances_of_max(self.node, values[:, np.newaxis])[:, 0].tolist()
+        chances = self.node.chances(values[:, np.newaxis])[:, 0].tolist()
         terms = zip(chances, self.parts, strict=True)
         tangent = quicksum(c * part.above(self.own.low, self.own.span) for c, part in terms if c)
         return SCALE * (tangent - self.own.share)

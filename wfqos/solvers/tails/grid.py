@@ -1,0 +1,175 @@
+"""The stages with their services on one grid, as bounds or as estimates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wfqos.arrays import Bindings, Floats, Indices
+from wfqos.expressions.distributions.calls import Call
+from wfqos.expressions.nodes import Leaf
+from wfqos.problem.model import Model, PairRule
+from wfqos.solvers.tails.curves import Curves, percentile, place, place_retries, window, workspace
+from wfqos.solvers.tails.gradient import weigh_rows
+from wfqos.solvers.tails.program import NEAR, NO_CLASS, PERCENTILE, Machine, States, run_rows
+from wfqos.solvers.tails.stages import Stage, Stages
+from wfqos.solvers.tails.terms import Term
+
+# Further attempts are left out once they are so rare, which only flatters.
+_RARE_ATTEMPTS = 1e-9
+
+NO_STATE = States(np.zeros((1, 0)), np.zeros((1, 0), dtype=np.float32))
+FIRST_ROWS = np.zeros((1, 2), dtype=np.intp)
+
+
+class Grid:
+    """`services[c]` has a state for each service of the task in column c. The `relaxed` rules
+    are left out.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        plan: Stages,
+        cells: int,
+        limits: Floats,
+        is_bound: bool,
+        check: Callable[[], None],
+        relaxed: Collection[PairRule] = (),
+    ) -> None:
+        self.stages, self.points = plan.stages, cells + 1
+        self.limits, self.is_bound = limits, is_bound
+        self._rules, self._relaxed = plan.rules, relaxed
+        self._registers = np.max([stage.registers for stage in self.stages], axis=0) + 1
+        self._machine = self.new_machine(self.points)
+        self.services: list[States] = []
+        for stage, size in zip(self.stages, model.sizes.tolist(), strict=False):
+            check()
+            pairs = np.column_stack([np.arange(size), np.zeros(size, dtype=np.intp)])
+            inputs = self._inputs(model, stage, size)
+            self.services.append(self.run(stage, inputs, NO_STATE, pairs))
+
+    def new_machine(self, points: int) -> Machine:
+        numbers, curves = self._registers
+        registers, work = np.zeros((curves, points), dtype=np.float32), workspace(points)
+        return Machine(np.zeros(numbers), registers, work, self.limits, self._rules, self.is_bound)
+
+    def run(self, stage: Stage, left: States, right: States, pairs: Indices) -> States:
+        return run_pairs(stage, self._machine, left, right, pairs)
+
+    def states_of(self, binding: Bindings) -> list[States]:
+        """One binding's state at each stage."""
+        chosen = zip(self.services, binding.tolist(), strict=True)
+        states = [rows_of(services, [row]) for services, row in chosen]
+        for stage in self.stages[len(states) :]:
+            left, right = (states[child] for child in stage.children)
+            states.append(self.run(stage, left, right, FIRST_ROWS))
+        return states
+
+    def linear_stages(self, states: Sequence[States]) -> list[Stage]:
+        """The stages, with each percentile as a linear function that touches it at these states."""
+        stages = list(self.stages)
+        for number, stage in enumerate(self.stages):
+            lines = np.flatnonzero(stage.program.codes[:, 0] == PERCENTILE)
+            if not (stage.children and len(lines)):
+                continue
+            left, right = (states[child] for child in stage.children)
+            self.run(stage, left, right, FIRST_ROWS)
+            codes, constants = stage.program.codes.copy(), stage.program.constants.copy()
+            for line in lines:
+                curve, (horizon, tail, _) = self._machine.curves[codes[line, 2]], constants[line]
+                middle = percentile(curve, tail)
+                near = window(middle, self.points)
+                slope = (
+                    horizon
+                    / (self.points - 1)
+                    / float(near @ -np.gradient(curve) + tail / self.points)
+                )
+                value = self._machine.numbers[codes[line, 1]]
+                codes[line, 0], constants[line] = (
+                    NEAR,
+                    (slope, value - slope * near @ curve, middle),
+                )
+            program = stage.program._replace(codes=codes, constants=constants)
+            stages[number] = replace(stage, program=program)
+        return stages
+
+    def weigh(
+        self, stage: Stage, left: States, right: States, pairs: Indices, weights: States
+    ) -> tuple[States, States]:
+        """For each pair, what its two states add to the sum of its result times `weights`."""
+        numbers = np.zeros((len(pairs), stage.registers[0] + 1))
+        curves = np.zeros((len(pairs), (stage.registers[1] + 1) * self.points), dtype=np.float32)
+        weigh_rows(
+            stage.program, self._machine, left, right, pairs, weights, States(numbers, curves)
+        )
+        width, length = left.numbers.shape[1], left.curves.shape[1]
+        end, last = width + right.numbers.shape[1], length + right.curves.shape[1]
+        return (
+            States(numbers[:, :width].copy(), curves[:, :length].copy()),
+            States(numbers[:, width:end].copy(), curves[:, length:last].copy()),
+        )
+
+    def gradients(self, states: Sequence[States], multipliers: Floats) -> list[States]:
+        """For each stage of one binding, what its state adds to each row's sum of the figures."""
+        stages, rows = self.linear_stages(states), len(multipliers)
+        found = [States(multipliers, np.zeros((rows, 0), dtype=np.float32))] * len(stages)
+        pairs = np.zeros((rows, 2), dtype=np.intp)
+        for number in reversed(range(len(self.services), len(stages))):
+            first, second = stages[number].children
+            found[first], found[second] = self.weigh(
+                stages[number], states[first], states[second], pairs, found[number]
+            )
+        return found
+
+    def _inputs(self, model: Model, stage: Stage, size: int) -> States:
+        numbers, curves = [np.zeros((size, 0))], [np.zeros((size, 0), dtype=np.float32)]
+        for source in stage.inputs:
+            if not isinstance(source, Term):
+                rule, classes = source
+                numbers.append(np.where(rule in self._relaxed, NO_CLASS, classes)[:, np.newaxis])
+                continue
+            assert isinstance(source.node, Leaf)
+            table = model.tables[source.node]
+            if source.horizon:
+                curves.append(np.array([self._curve(call, source.horizon) for call in table]))
+            else:
+                numbers.append(source.sign * table[:, np.newaxis])
+        return States(*(np.ascontiguousarray(np.hstack(each)) for each in (numbers, curves)))
+
+    def _curve(self, call: Call, horizon: float) -> Curves:
+        curve, step = np.empty(self.points, dtype=np.float32), horizon / (self.points - 1)
+        once = call.attempt.distribution()
+        if not call.failure or once.low == once.high:
+            whole = call.distribution() if call.failure else once.shifted(call.overhead)
+            place(whole.knots / step, whole.survival, self.is_bound, curve)
+            return curve
+        first = np.empty_like(curve)
+        place(once.knots / step, once.survival, self.is_bound, first)
+        chances, extras = np.array(list(call.attempts(_RARE_ATTEMPTS))).T.copy()
+        place_retries(first, chances, extras / step, self.is_bound, self._machine.work, curve)
+        return curve
+
+
+def new_states(stage: Stage, points: int, rows: int) -> States:
+    curves = np.empty((rows, len(stage.program.curve_outputs) * points), dtype=np.float32)
+    return States(np.empty((rows, len(stage.program.number_outputs))), curves)
+
+
+def run_pairs(
+    stage: Stage, machine: Machine, left: States, right: States, pairs: Indices
+) -> States:
+    out = new_states(stage, machine.curves.shape[1], len(pairs))
+    run_rows(stage.program, machine, left, right, pairs, out)
+    return out
+
+
+def rows_of(states: States, rows: Sequence[int] | Indices) -> States:
+    return States(states.numbers[rows], states.curves[rows])
+
+
+def weighted(states: States, weights: States) -> Floats:
+    """A row for each state, and a column for each row of weights."""
+    return np.asarray(states.numbers @ weights.numbers.T + states.curves @ weights.curves.T)

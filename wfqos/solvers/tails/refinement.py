@@ -1,0 +1,254 @@
+"""Sweeps ever more closely, for bindings and for bounds, until the two meet."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from wfqos.arrays import Bindings, Floats, Indices
+from wfqos.expressions.variables import Statistic, has_statistics
+from wfqos.problem.model import Model, PairRule
+from wfqos.solvers.local import locally_best
+from wfqos.solvers.search import Search
+from wfqos.solvers.tails.errors import TooManyClassesError, TooManyStatesError
+from wfqos.solvers.tails.grid import Grid
+from wfqos.solvers.tails.guide import Guide, guide_at, widened
+from wfqos.solvers.tails.horizons import Horizons, horizons_near
+from wfqos.solvers.tails.multipliers import descend, multipliers_at
+from wfqos.solvers.tails.rules import agreeing_services
+from wfqos.solvers.tails.schedule import Schedule, rough_allowance
+from wfqos.solvers.tails.stages import compile_stages
+from wfqos.solvers.tails.sweep import Allowance, Sweep
+from wfqos.solvers.tails.terms import figures_of
+
+_CELLS, _MOST_CELLS = 256, 8192
+# The grid is refined once its own error is this share of the gap.
+_GRID_SHARE_OF_GAP = 0.2
+# The losses of the sweeps that look for bindings before any bound, as shares of the spread.
+_ROUGH_LOSSES = (0.06, 0.015)
+_CALIBRATIONS = 4
+# A first grid for an unlimited figure is this many times as long as the fastest binding needs.
+_FIRST_HEADROOM, _MOST_REGRIDDINGS = 2.0, 6
+_FEWEST_SAMPLES, _MOST_SAMPLES = 16, 32
+_FIRST_CANDIDATES = 16
+# One stage's states may take this share of the memory; its clusters take up to twice as much.
+_MEMORY_SHARE = 0.25
+
+
+class _OutOfTimeError(Exception):
+    """The time that this method was given is over, though the search's is not."""
+
+
+class Refinement:
+    """Works on the `candidates` alone, and minimises the objective."""
+
+    def __init__(
+        self, search: Search, candidates: Sequence[Indices], most_bytes: float, seconds: float
+    ) -> None:
+        self._search, self._candidates = search, candidates
+        self._most_bytes = _MEMORY_SHARE * most_bytes
+        self._until = min(search.seconds + seconds, search.stop.time_limit)
+        self._model = model = search.model.narrowed(candidates)
+        self._evaluate = model.evaluator(0)
+        self._figures = figures = figures_of(model)
+        self._objective = np.array([figure.weight for figure in figures])
+        self._limits = np.array([figure.limit for figure in figures])
+        self._is_computed = np.array([has_statistics(figure.expression) for figure in figures])
+        roots = [figure.expression for figure in figures]
+        self._is_tail = np.array([isinstance(own, Statistic) and bool(own.level) for own in roots])
+        self._relaxed: set[PairRule] = set()
+        self._judged: dict[bytes, Floats] = {}
+        self._reference = _fastest(model)
+        self._reference_rank = (math.inf, math.inf)
+        self._multipliers = self._objective
+        self._bound_grid: Grid | None = None
+        self._cells = _CELLS
+
+    def run(self) -> bool:
+        """Whether it has done all that can be done: it has a proof, or the time is over."""
+        with suppress(_OutOfTimeError, TooManyStatesError):
+            self._start()
+            for loss in _ROUGH_LOSSES:
+                guide = self._guide()
+                self._look_for_bindings(guide, rough_allowance(guide.spreads, loss))
+            self._judge(self._reference)
+            return self._close_the_gap()
+        return False
+
+    def _start(self) -> None:
+        """Finds a reference binding, and grids that suit it."""
+        horizons = horizons_near(self._model, self._figures, self._reference, _FIRST_HEADROOM)
+        for _ in range(_MOST_REGRIDDINGS):
+            self._compile(horizons)
+            self._reference, self._multipliers = descend(
+                self._estimates, self._objective, self._reference, self._search.rng, self._check
+            )
+            wanted = horizons_near(self._model, self._figures, self._reference)
+            if all(0.4 < end / horizons[variable] < 1.2 for variable, end in wanted.items()):
+                return
+            horizons = wanted
+
+    def _compile(self, horizons: Horizons) -> None:
+        model = self._model
+        self._horizons = horizons
+        self._plan = compile_stages(model, self._figures, model.pair_rules, horizons)
+        self._estimates = Grid(model, self._plan, _CELLS, self._limits.copy(), False, self._check)
+        self._bound_grid = None
+
+    def _guide(self, samples: int = 0) -> Guide:
+        grid, reference = self._estimates, self._reference
+        guide = guide_at(grid, reference, self._multipliers, self._is_tail)
+        if not samples:
+            return guide
+        return widened(guide, grid, reference, samples, self._search.rng, self._check)
+
+    def _close_the_gap(self) -> bool:
+        search, samples = self._search, _FEWEST_SAMPLES
+        guide = self._guide(samples)
+        schedule = Schedule(guide.spreads)
+        while True:
+            began, allowance = search.seconds, schedule.allowance
+            if not search.model.is_sampled:
+                sweep, lowest = self._bound(guide, allowance)
+                if search.is_proved:
+                    return True
+            seconds = search.seconds - began
+            rough = allowance._replace(losses=2 * np.abs(allowance.losses), share=0.5)
+            found = self._look_for_bindings(guide, rough)
+            if search.is_proved:
+                return True
+            if search.model.is_sampled:
+                sweep, seconds = found, search.seconds - began
+            left = self._until - search.seconds - (search.seconds - began - seconds)
+            if not schedule.advance(sweep.losses, sweep.work, search.gap, seconds, left):
+                return self._until == search.stop.time_limit < math.inf
+            if search.model.is_sampled and sweep.losses.min() < 0:
+                return True
+            if not search.model.is_sampled and (self._regrid(lowest) or samples < _MOST_SAMPLES):
+                samples = _MOST_SAMPLES
+                guide = self._guide(samples)
+
+    def _bound(self, guide: Guide, allowance: Allowance) -> tuple[Sweep, Floats | None]:
+        """Proves what one sweep can. Gives the figures of the state that holds the bound down."""
+
+        def sweep_of() -> Sweep:
+            if not self._bound_grid:
+                self._bound_grid = Grid(
+                    self._model,
+                    self._plan,
+                    self._cells,
+                    self._limits,
+                    True,
+                    self._check,
+                    self._relaxed,
+                )
+            return Sweep(self._bound_grid, guide, allowance, self._most_bytes, self._check)
+
+        sweep, began = self._swept(sweep_of), self._search.seconds
+        count = _FIRST_CANDIDATES
+        while True:
+            found = sweep.best(self._objective, self._cap, count)
+            for objective, figures, binding, is_single in zip(*found, strict=True):
+                self._prove(objective)
+                # What the grid cannot tell from the limit is settled by the evaluator.
+                is_cheap = self._search.seconds - began < sweep.seconds + 0.05
+                if objective >= self._cap or not (is_single and is_cheap):
+                    return sweep, figures
+                self._judge(binding)
+            if len(found.objective) < count:
+                self._prove(math.inf)
+                return sweep, None
+            count *= 4
+
+    def _regrid(self, lowest: Floats | None) -> bool:
+        """Makes the grids longer or finer where they hold the bound down. True if longer."""
+        longer = dict(self._horizons)
+        for figure, value in zip(self._figures, [] if lowest is None else lowest, strict=False):
+            if isinstance(root := figure.expression, Statistic) and root.level:
+                variable = root.children[0]
+                if 0.999 * longer[variable] < value <= figure.limit:
+                    longer[variable] = min(2 * longer[variable], 1.05 * figure.limit)
+        if longer != self._horizons:
+            self._compile(longer)
+            return True
+        assert self._bound_grid
+        below = self._bound_grid.states_of(self._reference)[-1].numbers[0]
+        errors = np.where(self._is_computed, self._judge(self._reference) - below, 0.0)
+        gap = self._search.bound - self._search.incumbent
+        if self._multipliers @ errors > _GRID_SHARE_OF_GAP * gap and self._cells < _MOST_CELLS:
+            self._cells, self._bound_grid = 2 * self._cells, None
+        return False
+
+    def _look_for_bindings(self, guide: Guide, allowance: Allowance) -> Sweep:
+        def sweep_of() -> Sweep:
+            allowed = agreeing_services(self._model, self._relaxed, self._reference)
+            return Sweep(self._estimates, guide, allowance, self._most_bytes, self._check, allowed)
+
+        sweep, limits = self._swept(sweep_of), self._estimates.limits
+        reference = self._reference
+        for _ in range(_CALIBRATIONS):
+            found = sweep.best(self._objective, math.inf, 1)
+            if not len(found.objective) or found.bindings[0].tobytes() in self._judged:
+                break
+            if found.objective[0] >= self._cap and not self._objective[self._is_computed].any():
+                break
+            # The limits on the grid move by the grid's error in this binding.
+            true, rough = self._judge(found.bindings[0]), found.figures[0]
+            is_scaled = self._is_computed & (true > 0) & (rough > 0)
+            limits[is_scaled] = (self._limits * rough)[is_scaled] / true[is_scaled]
+        if self._reference is not reference:
+            fresh = multipliers_at(self._estimates, self._objective, self._reference)
+            self._multipliers = (self._multipliers + fresh) / 2
+        return sweep
+
+    def _swept(self, sweep_of: Callable[[], Sweep]) -> Sweep:
+        """Rules that are too many to keep apart are left out of bounds, and fixed in bindings."""
+        while True:
+            sweep = sweep_of()
+            try:
+                sweep.run()
+            except TooManyClassesError as error:
+                text = next(rule.text for rule in error.rules if rule not in self._relaxed)
+                self._relaxed |= {rule for rule in self._model.pair_rules if rule.text == text}
+                self._bound_grid = None
+            else:
+                return sweep
+
+    def _judge(self, binding: Bindings) -> Floats:
+        """The binding's true figures. The best binding so far becomes the reference."""
+        if (key := binding.tobytes()) not in self._judged:
+            whole = [own[service] for own, service in zip(self._candidates, binding, strict=True)]
+            (score,), (violation,) = self._search.evaluate(whole)
+            values = self._evaluate(binding[np.newaxis])
+            self._judged[key] = np.array([f.sign * values[f.measure][0] for f in self._figures])
+            if (violation, -score) < self._reference_rank:
+                self._reference, self._reference_rank = binding.copy(), (violation, -score)
+        return self._judged[key]
+
+    @property
+    def _constant(self) -> float:
+        return self._model.objective.sign * self._model.objective.constant
+
+    @property
+    def _cap(self) -> float:
+        """The objective of the best feasible binding."""
+        return self._constant - self._search.incumbent
+
+    def _prove(self, objective: float) -> None:
+        self._search.prove(max(self._constant - float(objective), self._search.incumbent))
+
+    def _check(self) -> None:
+        self._search.check_time()
+        if self._search.seconds > self._until:
+            raise _OutOfTimeError
+
+
+def _fastest(model: Model) -> Bindings:
+    """For each task, the service with the least mean of the first figure with a distribution."""
+    names = [own.attribute.name for own in model.measures.values() if own.computed]
+    if not names:
+        return locally_best(model)
+    return np.array([means.argmin() for means in model.figures[names[0]]], dtype=np.int64)
