@@ -4,20 +4,41 @@ from __future__ import annotations
 
 import re
 from functools import cached_property
+from typing import NamedTuple
 
-from wfqos.formats.bpmn.model import Model, id_of, label_of, name_of
+from wfqos.formats.bpmn.model import THROWERS, Model, flag, id_of, label_of, name_of, text_of
 from wfqos.formats.xml import Element, iso_duration
 
 _SUFFIX = "EventDefinition"
 _FAULT_KINDS = ("error", "escalation", "cancel")
-# Bare or in an expression. A cycle such as R3/PT10M first fires after one period.
-_PERIOD = re.compile(r"""(?:=|[$#]\{)?(?:duration\(|@)?["']?(?:R\d*/)?([-\w.,]+)["']?[)}]?""")
+# Bare or in an expression: PT10M, R3/PT10M, or cycle(3, duration("PT10M")).
+_PERIOD = re.compile(
+    r"""(?:=|[$#]\{)?(?P<feel>cycle\((?:(?P<times>\d{1,9}),)?)?(?:duration\(|@)?["']?"""
+    r"""(?P<iso>R(?P<repeats>\d{0,9})/)?(?P<period>[-\w.,]+)["']?[)}]{0,2}"""
+)
+_COMPUTED = re.compile(r"^=|[$#]\{")
 _AWAITED = {
     "message": "it waits for a message",
     "signal": "it waits for a signal",
     "conditional": "it waits for a condition",
     "timer": "its timer has no fixed duration",
 }
+
+
+class Cycle(NamedTuple):
+    """So many `firings`, or None for no end, each after one more `period` in milliseconds."""
+
+    period: float | None
+    firings: int | None
+
+
+def cycle_in(text: str) -> Cycle | None:
+    """The duration or repeating interval that a text states, if it is a constant."""
+    match = _PERIOD.fullmatch("".join(text.split()))
+    if not match or (period := iso_duration(match["period"])) is None:
+        return None
+    count = match["times"] or match["repeats"]
+    return Cycle(period, int(count) if count else None if match["feel"] or match["iso"] else 1)
 
 
 class Events:
@@ -34,15 +55,32 @@ class Events:
             if part is not None and model.word(part).endswith(_SUFFIX)
         }
 
+    def interrupts(self, event: Element) -> bool:
+        """Whether a boundary event, or the start of an event sub-process, stops what it is on."""
+        attribute = "cancelActivity" if event.get("attachedToRef") else "isInterrupting"
+        return "error" in self.definitions(event) or flag(event, attribute, default=True)
+
+    def timer(self, event: Element) -> Cycle | None:
+        if (definition := self.definitions(event).get("timer")) is None:
+            return None
+        for part in self._model.children(definition, "timeDuration", "timeCycle"):
+            if cycle := cycle_in(text_of(part)):
+                return cycle
+        if cycles := [
+            text for c in self._model.children(definition, "timeCycle") if (text := text_of(c))
+        ]:
+            # One with a date, or a cron expression.
+            count = re.match(r"""[="'\s]*R(\d{1,9})/""", cycles[0])
+            return Cycle(None, int(count[1]) if count else None)
+        return Cycle(None, 1)
+
     def wait(self, event: Element) -> tuple[float | None, str | None]:
         """The milliseconds that an event waits, or else why they are unknown."""
-        kinds = self.definitions(event)
-        if "timer" in kinds:
-            for part in self._model.children(kinds["timer"], "timeDuration", "timeCycle"):
-                constant = _PERIOD.fullmatch("".join("".join(map(str, part.itertext())).split()))
-                if constant and (duration := iso_duration(constant[1])) is not None:
-                    return duration, None
-        why = next((_AWAITED[kind] for kind in kinds if kind in _AWAITED), None)
+        if "duration" in (given := self._model.qos(event)):
+            return given["duration"], None
+        if (timer := self.timer(event)) and timer.period is not None:
+            return timer.period, None
+        why = next((_AWAITED[kind] for kind in self.definitions(event) if kind in _AWAITED), None)
         return (None if why else 0.0), why
 
     def link(self, event: Element) -> str | None:
@@ -50,26 +88,42 @@ class Events:
         return None if definition is None else name_of(definition) or label_of(event)
 
     def fault(self, event: Element) -> str | None:
-        """The error, escalation or cancellation: `error:code`, or `error:` if it has no code."""
-        for kind, definition in self.definitions(event).items():
-            if kind in _FAULT_KINDS:
-                reference = definition.get(f"{kind}Ref", "").strip()
-                declared = self._model.referred(reference)
-                code = reference if declared is None else declared.get(f"{kind}Code")
-                return f"{kind}:{code or (reference if declared is None else id_of(declared))}"
-        return None
+        """The error, escalation or cancellation, as `error:code`. An id stands in for no code."""
+        found = self._fault(event)
+        return found and found[0]
+
+    def has_code(self, event: Element) -> bool:
+        found = self._fault(event)
+        return bool(found and found[1])
+
+    def is_computed(self, event: Element) -> bool:
+        """Whether the code that it throws is an expression."""
+        found = self._fault(event)
+        return bool(found and _COMPUTED.search(found[1]))
 
     def caught(self, event: Element, siblings: list[Element]) -> tuple[str, ...]:
         """What a catching event takes. One with no code takes what its siblings do not name."""
         fault = self.fault(event)
-        if fault is None or not fault.endswith(":"):
+        if fault is None or self.has_code(event):
             return (fault,) if fault else ()
+        kind = fault[: fault.index(":") + 1]
         named = {self.fault(sibling) for sibling in siblings}
-        return (fault, *(f for f in self._thrown if f.startswith(fault) and f not in named))
+        return (fault, *(f for f in self._thrown if f.startswith(kind) and f not in named))
+
+    def _fault(self, event: Element) -> tuple[str, str] | None:
+        """Its name, and its code."""
+        for kind, definition in self.definitions(event).items():
+            if kind in _FAULT_KINDS:
+                code = reference = definition.get(f"{kind}Ref", "").strip()
+                if (declared := self._model.referred(reference)) is not None:
+                    code, reference = declared.get(f"{kind}Code", "").strip(), id_of(declared)
+                if constant := re.fullmatch(r'=\s*"([^"]*)"', code):
+                    code = constant[1]
+                return f"{kind}:{code or reference}", code
+        return None
 
     @cached_property
     def _thrown(self) -> list[str]:
         model = self._model
-        words = ("endEvent", "intermediateThrowEvent")
-        throwers = (element for element in model.by_id.values() if model.word(element) in words)
+        throwers = (element for element in model.by_id.values() if model.word(element) in THROWERS)
         return sorted({fault for thrower in throwers if (fault := self.fault(thrower))})

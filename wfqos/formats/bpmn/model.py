@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from typing import Any
 
 from wfqos.errors import InputError, Place, suggest, warn
 from wfqos.formats.bpel.annotations import ANNOTATIONS, QOS
+from wfqos.formats.unread import Unread
 from wfqos.formats.xml import Element, local_name, namespace
 
 TASKS = frozenset(
@@ -24,7 +26,9 @@ EVENTS = frozenset(
 MARKERS = frozenset({"standardLoopCharacteristics", "multiInstanceLoopCharacteristics"})
 ACTIVITIES = TASKS | SUBPROCESSES
 NODES = ACTIVITIES | GATEWAYS | EVENTS
+THROWERS = frozenset({"endEvent", "intermediateThrowEvent"})
 
+_COUNT = re.compile(r"""[\s=$#{"']*(\d{1,18})[\s}"']*""")
 _HOSTS = {
     **dict.fromkeys(("task", "attempts", "interval", "backoff", "maxInterval"), ACTIVITIES),
     **dict.fromkeys(("iterations", "repeat", "concurrency"), ACTIVITIES | MARKERS),
@@ -52,10 +56,30 @@ def flag(element: Element, attribute: str, default: bool = False) -> bool:
     return text in ("true", "1") if text else default
 
 
+def text_of(element: Element) -> str:
+    return "".join(map(str, element.itertext())).strip()
+
+
+def count_in(text: str | None) -> int | None:
+    """A whole number, bare or as a constant in an engine's expression."""
+    match = _COUNT.fullmatch(text or "")
+    return int(match[1]) if match else None
+
+
+def vendor_setting(element: Element, name: str) -> str:
+    """An extension's attribute. Engines that share an ancestor differ only in the namespace."""
+    return next((text.strip() for key, text in element.items() if key.endswith(f"}}{name}")), "")
+
+
+def extension(element: Element, path: str) -> Element | None:
+    return element.find(f"{{*}}extensionElements/{{*}}{path}")
+
+
 class Model:
     def __init__(self, root: Element, file: str) -> None:
         self.root = root
         self.file = file
+        self.unread = Unread()
         self._namespace = namespace(root)
         self.by_id: dict[str, Element] = {}
         self._annotations: dict[Element, dict[str, Any]] = {}
@@ -78,6 +102,19 @@ class Model:
 
     def error(self, cause: str, element: Element, cure: str) -> InputError:
         return InputError(cause, self.place(element), cure)
+
+    def assume(self, text: str, element: Element) -> None:
+        """Equal texts are listed as one assumption."""
+        self.unread.assume(text, self.place(element))
+
+    def labels(self, element: Element) -> dict[str, Any]:
+        """What an activity takes over from the element that it stands for."""
+        return {
+            "name": name_of(element),
+            "id": id_of(element) or None,
+            "element": self.word(element),
+            "place": self.place(element),
+        }
 
     def qos(self, element: Element) -> dict[str, Any]:
         return self._annotations.get(element, {})

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +15,11 @@ from wfqos.workflow.checks import SUM_TOLERANCE
 _PROSIMOS_KEY = "gateway_branching_probabilities"
 # Tools round their figures, so a sum that is this close to 1 needs no mention.
 _ROUNDING = 0.005
+_NO_VALUE = object()
+_ONLY_PROBABILITIES = "only probabilities are read from {}: no times, costs, queues or rules"
 
 Shares = list[float | None]
+Keys = tuple[str | int, ...]
 
 
 class Probabilities:
@@ -27,6 +29,9 @@ class Probabilities:
         self._model = model
         self._prosimos = _prosimos(read_document(prosimos), model) if prosimos else {}
         self._embedded = _bpsim(model) | _qbp(model)
+
+    def are_from_prosimos(self, ways: list[Element]) -> bool:
+        return any(id_of(way) in self._prosimos for way in ways)
 
     def of(self, element: Element) -> float | None:
         return self.of_each([element])[0]
@@ -68,6 +73,9 @@ def _figure(value: Any, place: Place, most: float) -> float:
 
 
 def _qbp(model: Model) -> dict[str, float]:
+    for data in model.root.iter("{*}processSimulationInfo"):
+        if any(len(part) and local_name(part) != "sequenceFlows" for part in data):
+            model.assume(_ONLY_PROBABILITIES.format("the QBP data"), data)
     return {
         flow.get("elementId", ""): _figure(text, model.place(flow), 1)
         for flow in model.root.iter("{*}sequenceFlow")
@@ -80,6 +88,9 @@ def _bpsim(model: Model) -> dict[str, float]:
     found = {}
     for data in model.root.iter("{*}BPSimData"):
         scenario = data.find("{*}Scenario")
+        given = map(local_name, data.iterfind("{*}Scenario/{*}ElementParameters/*/*"))
+        if set(given) - {"Probability"} or data.findall("{*}Scenario")[1:]:
+            model.assume(_ONLY_PROBABILITIES.format("the first BPSim scenario"), data)
         for parameters in () if scenario is None else scenario.iter("{*}ElementParameters"):
             owner = model.referred(parameters.get("elementRef"))
             for value in parameters.iterfind("{*}ControlParameters/{*}Probability/*"):
@@ -90,27 +101,40 @@ def _bpsim(model: Model) -> dict[str, float]:
 
 
 def _prosimos(document: Document, model: Model) -> dict[str, float]:
-    found = {}
-    for flow, value, keys in _prosimos_entries(document):
-        place = document.place(_PROSIMOS_KEY, *keys)
-        if not isinstance(flow, str) or flow not in model.by_id:
-            cause = f"{model.file} has no sequence flow '{flow}'"
-            raise InputError(cause, place, "Use the parameters that were made for this model.")
-        found[flow] = _figure(value, place, 1)
+    found: dict[str, float] = {}
+    for entries in _prosimos_gateways(document):
+        given = {}
+        for flow, value, keys in entries:
+            place = document.place(_PROSIMOS_KEY, *keys)
+            if not isinstance(flow, str) or flow not in model.by_id:
+                cause = f"{model.file} has no sequence flow '{flow}'"
+                raise InputError(cause, place, "Use the parameters that were made for this model.")
+            if value is not _NO_VALUE:
+                given[flow] = _figure(value, place, 1)
+        left_out = [flow for flow, _, _ in entries if flow not in given]
+        rest = max(0.0, round(1 - sum(given.values()), 12))
+        found |= given | {flow: rest / len(left_out) for flow in left_out}
+    if any(value for key, value in document.data.items() if key != _PROSIMOS_KEY):
+        model.assume(_ONLY_PROBABILITIES.format("the Prosimos file"), model.root)
     return found
 
 
-def _prosimos_entries(document: Document) -> Iterator[tuple[Any, Any, tuple[str | int, ...]]]:
-    """Each flow's id, its probability and its keys, from either layout of the file."""
+def _prosimos_gateways(document: Document) -> list[list[tuple[Any, Any, Keys]]]:
+    """For each gateway, its flows' ids, probabilities and keys, from either layout of the file."""
     try:
         gateways = document.data[_PROSIMOS_KEY]
         if isinstance(gateways, dict):
-            for gateway, flows in gateways.items():
-                yield from ((flow, value, (gateway, flow)) for flow, value in flows.items())
-            return
-        for index, gateway in enumerate(gateways):
-            for number, flow in enumerate(gateway["probabilities"]):
-                yield flow["path_id"], flow["value"], (index, "probabilities", number)
+            return [
+                [(flow, value, (gateway, flow)) for flow, value in flows.items()]
+                for gateway, flows in gateways.items()
+            ]
+        return [
+            [
+                (flow["path_id"], flow.get("value", _NO_VALUE), (index, "probabilities", number))
+                for number, flow in enumerate(gateway["probabilities"])
+            ]
+            for index, gateway in enumerate(gateways)
+        ]
     except (KeyError, TypeError, AttributeError):
         cause = f"the file has no '{_PROSIMOS_KEY}' in the layout of Prosimos"
         cure = "List each gateway with its 'probabilities', each with 'path_id' and 'value'."

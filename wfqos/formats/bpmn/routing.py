@@ -6,18 +6,12 @@ from dataclasses import replace
 
 from wfqos.errors import suggest
 from wfqos.formats.bpmn.events import Events
-from wfqos.formats.bpmn.model import GATEWAYS, NODES, Model, flag, id_of, label_of, name_of
-from wfqos.formats.bpmn.probabilities import Probabilities, Shares
+from wfqos.formats.bpmn.model import GATEWAYS, NODES, Model, flag, id_of, label_of
+from wfqos.formats.bpmn.probabilities import Probabilities
+from wfqos.formats.bpmn.splits import GATES, Split, Splits
 from wfqos.formats.xml import Element
 from wfqos.workflow.activities import Activity, Delay
-from wfqos.workflow.checks import SUM_TOLERANCE
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
-
-_GATES = {
-    "parallelGateway": Gate.PARALLEL,
-    "inclusiveGateway": Gate.INCLUSIVE,
-    "complexGateway": Gate.INCLUSIVE,
-}
 
 
 def noted(activity: Activity, note: str | None) -> Activity:
@@ -35,6 +29,7 @@ class Routing:
         self._model = model
         self._events = events
         self._probabilities = probabilities
+        self._splits = Splits(model, events, probabilities)
         self._container = container
         self.nodes = {id_of(node): node for node in container if model.word(node) in NODES}
         self._leaving: dict[str, list[Element]] = {key: [] for key in self.nodes}
@@ -61,28 +56,16 @@ class Routing:
 
     def add(self, node: Element, activity: Activity) -> None:
         key, word = id_of(node), self._model.word(node)
-        merge = _GATES.get(word, Gate.EXCLUSIVE)
-        flows = self._leaving[key]
-        split, shares, note = self._split(node, flows)
-        default = node.get("default", "").strip()
-        arcs = [
-            Arc(
-                key,
-                self.end(flow, "targetRef"),
-                share,
-                default=bool(default) and id_of(flow) == default,
-                id=id_of(flow) or None,
-                name=name_of(flow),
-            )
-            for flow, share in zip(flows, shares, strict=True)
-        ]
+        flows = {flow: self.end(flow, "targetRef") for flow in self._leaving[key]}
         if word == "intermediateThrowEvent" and (link := self._events.link(node)):
-            arcs = [Arc(key, self._landing(node, link))]
-        if word not in GATEWAYS and split is Gate.INCLUSIVE and any(arc.default for arc in arcs):
-            split, arcs = self._with_gateway(node, flows, arcs)
+            split = Split(Gate.EXCLUSIVE, [Arc(key, self._landing(node, link))])
+        else:
+            split = self._splits.of(node, flows)
         most = self._model.qos(node).get("maxIterations") if word in GATEWAYS else None
-        self._steps[key] = Step(key, noted(activity, note), merge, split, most)
-        self._arcs += arcs
+        merge = GATES.get(word, Gate.EXCLUSIVE)
+        self._steps[key] = Step(key, noted(activity, split.note), merge, split.gate, most)
+        self._steps |= {step.id: step for step in split.helpers}
+        self._arcs += split.arcs
 
     def diagram(self, boundaries: list[Boundary]) -> Diagram:
         for arc in self._arcs:
@@ -100,49 +83,6 @@ class Routing:
                 note = f"nothing leads to '{name}', so it never runs"
                 self._steps[step.id] = replace(step, activity=noted(step.activity, note))
         return replace(diagram, steps=tuple(self._steps.values()))
-
-    def _split(self, node: Element, flows: list[Element]) -> tuple[Gate, Shares, str | None]:
-        word, name = self._model.word(node), label_of(node)
-        unknown: Shares = [None] * len(flows)
-        if len(flows) < 2:
-            return Gate.EXCLUSIVE, unknown, None
-        is_parallel = word == "parallelGateway" or node.get("eventGatewayType") == "Parallel"
-        certain = [word not in GATEWAYS and self._is_certain(node, flow) for flow in flows]
-        if is_parallel or all(certain):
-            return Gate.PARALLEL, unknown, None
-        given = self._probabilities.of_each(flows)
-        if word in _GATES or any(certain):
-            shares = [1.0 if sure else share for sure, share in zip(certain, given, strict=True)]
-            return Gate.INCLUSIVE, shares, None
-        if word in GATEWAYS:
-            return Gate.EXCLUSIVE, *self._probabilities.of_alternatives(flows, name)
-        # The conditions on an activity's flows are read like those on BPEL's links.
-        total = sum(share or 0 for share in given)
-        if total > 1 + SUM_TOLERANCE or (None not in given and total < 1 - SUM_TOLERANCE):
-            return Gate.INCLUSIVE, given, None
-        conditions = sum(id_of(flow) != node.get("default") for flow in flows)
-        note = f"the conditional flows out of '{name}' exclude each other"
-        return Gate.EXCLUSIVE, given, note if conditions > 1 else None
-
-    def _is_certain(self, node: Element, flow: Element) -> bool:
-        is_conditional = self._model.children(flow, "conditionExpression") or (
-            self._model.qos(flow).get("probability", 1) < 1
-        )
-        return not is_conditional and id_of(flow) != node.get("default")
-
-    def _with_gateway(
-        self, node: Element, flows: list[Element], arcs: list[Arc]
-    ) -> tuple[Gate, list[Arc]]:
-        """A default flow is taken when no condition holds, whatever unconditional flows do."""
-        pairs = zip(flows, arcs, strict=True)
-        certain = [arc for flow, arc in pairs if self._is_certain(node, flow)]
-        if not certain:
-            return Gate.INCLUSIVE, arcs
-        key = f"{id_of(node)}.conditions"
-        gateway = Delay(name=f"{label_of(node)}.conditions", place=self._model.place(node))
-        self._steps[key] = Step(key, gateway, split=Gate.INCLUSIVE)
-        drawn = [replace(arc, source=key) for arc in arcs if arc not in certain]
-        return Gate.PARALLEL, [*certain, Arc(id_of(node), key), *drawn]
 
     def _landing(self, thrower: Element, link: str) -> str:
         model = self._model

@@ -32,5 +32,8 @@ def test_no_task_is_lost_and_the_simulator_agrees(shared):
             workflow = wq.read_workflow(path, probabilities=figures if has_figures else None)
             assert len(workflow.tasks) == int(row["tasks"]) - INLINED.get(path.name, 0), path.name
             assert disagreements(workflow, runs=1000) == {}, path.name
+            unkeyed = [guess for guess in workflow.assumptions if not guess.key]
+            assert len(unkeyed) <= 8, path.name
+            assert not any("is not read" in guess.text for guess in unkeyed), path.name
             agreeing += 1
     assert agreeing == 39

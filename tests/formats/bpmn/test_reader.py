@@ -3,53 +3,7 @@ import json
 import pytest
 
 import wfqos as wq
-
-HEAD = '<definitions xmlns="http://www.omg.org/spec/BPMN/20100524/MODEL" xmlns:qos="urn:wfqos:1">'
-CONDITION = "<conditionExpression>x</conditionExpression>"
-
-
-def flows(*paths):
-    pairs = [pair for p in paths for pair in zip(p.split(), p.split()[1:], strict=False)]
-    return "".join(
-        f'<sequenceFlow id="{a}-{b}" sourceRef="{a}" targetRef="{b}"/>' for a, b in pairs
-    )
-
-
-def tasks(names):
-    return "".join(f'<task id="{name}" name="{name}"/>' for name in names)
-
-
-def event(word, key, kind, attributes="", inner=""):
-    definition = f"<{kind}EventDefinition {inner}/>"
-    return f'<{word}Event id="{key}" {attributes}>{definition}</{word}Event>'
-
-
-@pytest.fixture
-def model(tmp_path):
-    def write(body, beside=""):
-        path = tmp_path / "model.bpmn"
-        path.write_text(f'{HEAD}\n<process id="main">\n{body}</process>{beside}</definitions>')
-        return path
-
-    return write
-
-
-@pytest.fixture
-def calls(cli):
-    def inspect(path, *options):
-        result = cli("inspect", path, "--json", *options)
-        assert result.exit_code == 0, result.output
-        return pytest.approx({task["name"]: task["calls"] for task in result.json["tasks"]})
-
-    return inspect
-
-
-def time_of(path):
-    """With tasks that each take 1 ms."""
-    workflow = wq.read_workflow(path)
-    services = [{"task": task, "service": "s", "response_time": 1} for task in workflow.tasks]
-    problem = wq.Problem(workflow, services, mode="expected")
-    return wq.evaluate(problem, dict.fromkeys(workflow.tasks, "s"))["response_time"]
+from tests.formats.bpmn.models import CONDITION, event, flows, tasks, time_of
 
 
 def test_a_task_goes_by_its_name_unless_that_is_missing_or_shared(model):
