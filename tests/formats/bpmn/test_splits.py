@@ -14,6 +14,11 @@ def test_a_flow_whose_condition_is_false_is_never_taken(model, calls, shares):
     assert disagreements(wq.read_workflow(path)) == {}
 
 
+def test_a_profile_lists_only_the_flows_that_are_drawn(model):
+    path = model(tasks("abc") + flows("a ?.1 b", "a ?.1 c"))
+    assert figures(path, profile={"branches": {"a": [0.2, 0.4]}})[1] == pytest.approx(1.6)
+
+
 def test_an_inclusive_join_is_not_reached_if_no_condition_holds(model, calls):
     body = tasks("abcd") + gateways("inclusive", "j") + flows("a ?.4 b j d", "a ?.5 c j")
     assert calls(model(body)) == {"a": 1, "b": 0.4, "c": 0.5, "d": 1 - 0.6 * 0.5}

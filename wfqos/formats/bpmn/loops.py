@@ -38,5 +38,5 @@ def looped(model: Model, node: Element, body: Activity) -> Activity:
     width = given.get("concurrency", loop.concurrency)
     most = given.get("maxIterations", count)
     if loop.stops_at_max and count is not None:
-        most = min(most, count)
+        most = min(given.get("maxIterations", count), count)
     return replace(loop, max_passes=most, concurrency=width)
