@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
 
 from wfqos.benchmark.generator import Generated
+from wfqos.figures import duration
 from wfqos.formats.tables import csv_bytes
+from wfqos.formats.workflow_json import write_workflow_json
 from wfqos.printable import printable
 from wfqos.workflow.completion import Assumption
 from wfqos.workflow.profile import Profile
 from wfqos.workflow.workflow import Workflow
+
+if TYPE_CHECKING:
+    from wfqos.mining.discovery import Discovery
 
 Files = dict[Path, bytes | str]
 
@@ -46,6 +52,25 @@ attributes:
   # tokens: {{kind: additive, better: lower}}
 """
 
+_TRACED_PROBLEM = """\
+# Found in traces. Set the limits below, then run: wfqos solve problem.yaml
+# Paths start from the folder of this file.
+version: 1
+workflow: workflow.json
+{samples}
+
+# Candidates that were never measured, and figures that traces do not hold, such as a cost.
+# services: services.csv
+
+# The true mean, with the spread of the measured calls in it.
+mode: expected
+minimize: {goal}
+
+# Limits on one run. The traces' own runs took {mean} on average, and 95% of them {p95} or less.
+constraints:
+{constraints}
+"""
+
 _PROFILE = """\
 ## Figures that the workflow's file leaves out. Each line with a single "#" is a guess, and is
 ## reported as one until you remove the "# " and put in what you know.
@@ -62,6 +87,49 @@ def starter_files(workflow: Workflow, source: Mapping[str, str], folder: Path) -
         folder / "problem.yaml": _PROBLEM.format(source=keys),
         folder / "profile.yaml": _profile(workflow.assumptions),
         folder / "services.csv": csv_bytes([header, *rows]),
+    }
+
+
+def traced_files(
+    found: Discovery, folder: Path, constraints: Sequence[str], prices: Path | None
+) -> Files:
+    """A problem that runs as it is. It asks for the least cost if there is one, or else time."""
+    samples = "samples: samples.csv"
+    if prices:
+        samples = (
+            f"samples:\n  file: samples.csv\n  prices: {_yaml_text(path_from(folder, prices))}"
+        )
+    elif "input_tokens" in found.columns and "cost" not in found.columns:
+        samples += "\n# To turn the tokens into a cost, name a price list instead:"
+        samples += "\n# samples: {file: samples.csv, prices: model_prices.json}"
+    mean, p95 = (duration(found.fit[name].measured, 3) for name in ("mean", "p95"))
+    lines = [f"  - {_yaml_text(text)}" for text in constraints]
+    if not constraints:
+        limit = f"{found.fit['p95'].measured:.3g}"
+        lines.append(f"  # - p95(response_time) <= {float(limit):.12g} ms")
+    if found.constraints:
+        lines.append("  # In the traces, one deployment served these tasks.")
+        lines += [f"  - {_yaml_text(rule)}" for rule in found.constraints]
+    problem = _TRACED_PROBLEM.format(
+        samples=samples,
+        goal="cost" if prices or "cost" in found.columns else "response_time",
+        mean=mean,
+        p95=p95,
+        constraints="\n".join(lines),
+    )
+    columns = {
+        **found.columns,
+        "failed": ["true" if f else "false" for f in found.columns["failed"]],
+    }
+    return {
+        folder / "problem.yaml": problem,
+        folder / "workflow.json": write_workflow_json(found.workflow.given),
+        folder / "samples.csv": csv_bytes(
+            chain([list(columns)], zip(*columns.values(), strict=True))
+        ),
+        folder / "measured.csv": csv_bytes(
+            [("run", "response_time"), *enumerate(found.measured, 1)]
+        ),
     }
 
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from sys import intern
 from typing import Any
 
-from wfqos.formats.traces.spans import KINDS, Span
+from wfqos.formats.traces.spans import Span
 
 # Of several names for one thing, the first that a span has counts.
 _NAMES = {
@@ -50,7 +51,6 @@ _NAMES = {
     ),
     "cost": ("gen_ai.usage.cost", "llm.cost.total"),
     "cold_start": ("faas.coldstart",),
-    "kind": ("span.kind",),
     "error": ("error",),
     "status": ("otel.status_code",),
 }
@@ -62,9 +62,7 @@ READ = {name: (what, rank) for what, names in _NAMES.items() for rank, name in e
 def describe(span: Span, attributes: Mapping[str, Any]) -> None:
     """Fills a span in from those of its attributes that are in `READ`."""
     for what, value in _meanings(attributes).items():
-        if what == "kind":
-            span.kind = KINDS.get(value, span.kind)
-        elif what == "error":
+        if what == "error":
             span.failed |= str(value).lower() not in ("false", "0")
         elif what == "status":
             span.failed |= str(value).upper() == "ERROR"
@@ -87,7 +85,12 @@ def is_bare_method(name: str) -> bool:
 
 def process(attributes: Mapping[str, Any]) -> tuple[str, tuple[str, str]]:
     """The service that a resource's attributes name, with its version and region."""
-    found = _meanings(attributes)
+    return _process(*attributes.items())
+
+
+@lru_cache(maxsize=1024)
+def _process(*attributes: tuple[str, Any]) -> tuple[str, tuple[str, str]]:
+    found = _meanings(dict(attributes))
     service, version, region = (
         intern(str(found.get(what, ""))) for what in ("service", "version", "region")
     )

@@ -6,9 +6,10 @@ from sys import intern
 from typing import Any
 
 from wfqos.formats.traces.conventions import READ, describe, process
-from wfqos.formats.traces.spans import Span, Traces, hex_id, nanoseconds
+from wfqos.formats.traces.spans import KINDS, Span, Traces, hex_id, microsecond_times
 
 NAME = "Jaeger"
+_TAGS = READ.keys() - {"service.name"} | {"span.kind"}
 
 
 def read_trace(record: dict[str, Any], traces: Traces) -> None:
@@ -23,34 +24,32 @@ def read_trace(record: dict[str, Any], traces: Traces) -> None:
 def read_span(record: dict[str, Any], traces: Traces) -> Span:
     """Its `service` is the id of its process, unless it brings that along."""
     get = record.get
-    start, duration = nanoseconds(get("startTime"), 1000), nanoseconds(get("duration"), 1000)
-    span = Span(
-        hex_id(record["spanID"]),
-        hex_id(get("parentSpanID")),
-        intern(get("operationName") or ""),
-        start,
-        None if start is None or duration is None else start + duration,
-        service=get("processID") or "",
-    )
-    trace = hex_id(record["traceID"])
+    start, end = microsecond_times(get("startTime"), get("duration"))
+    trace, follows = record["traceID"], False
+    parent = hex_id(record["parentSpanID"]) if "parentSpanID" in record else ""
     for reference in get("references") or ():
-        other = reference.get("traceID", record["traceID"])
-        if other != record["traceID"] and hex_id(other) != trace:
-            continue
-        follows = reference.get("refType") == "FOLLOWS_FROM"
-        if not span.parent or (span.follows and not follows):
-            span.parent, span.follows = hex_id(reference["spanID"]), follows
-    if tags := _tags(record):
-        tags.pop("service.name", None)
+        other = reference.get("traceID", trace)
+        if (not parent or follows) and (other == trace or hex_id(other) == hex_id(trace)):
+            is_follower = reference.get("refType") == "FOLLOWS_FROM"
+            if not (parent and is_follower):
+                parent, follows = reference["spanID"], is_follower
+    name = intern(get("operationName") or "")
+    span = Span(hex_id(record["spanID"]), hex_id(parent), name, start, end)
+    span.service, span.follows = get("processID") or "", follows
+    tags = {}
+    for tag in get("tags") or ():
+        if tag["key"] in _TAGS and (value := tag.get("value")) is not False:
+            if tag["key"] == "span.kind":
+                span.kind = KINDS.get(value, span.kind)
+            else:
+                tags[tag["key"]] = value
+    if tags:
         describe(span, tags)
     if get("process"):
         span.service, span.deployment = _process(record["process"])
-    return traces.add(trace, span)
+    return traces.add(hex_id(trace), span)
 
 
 def _process(record: dict[str, Any]) -> tuple[str, tuple[str, str]]:
-    return process({**_tags(record), "service.name": record.get("serviceName")})
-
-
-def _tags(owner: dict[str, Any]) -> dict[str, Any]:
-    return {tag["key"]: tag.get("value") for tag in owner.get("tags") or () if tag["key"] in READ}
+    tags = {tag["key"]: tag.get("value") for tag in record.get("tags") or () if tag["key"] in READ}
+    return process({**tags, "service.name": record.get("serviceName")})

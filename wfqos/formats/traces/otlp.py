@@ -18,6 +18,7 @@ SCOPES = (
     "instrumentation_library_spans",
 )
 _ERROR = (2, "2", "STATUS_CODE_ERROR", "ERROR")
+_UNSPECIFIED = SpanKind.UNSPECIFIED
 _SNAKE_CASE = re.compile(r"_(.)")
 
 
@@ -35,20 +36,21 @@ def read_span(record: dict[str, Any], traces: Traces) -> Span:
     if "span_id" in record:
         record = {_SNAKE_CASE.sub(lambda m: m[1].upper(), k): v for k, v in record.items()}
     get = record.get
-    status = get("status")
+    # Protobuf has no null: a time that was never set is 0.
+    start, end = get("startTimeUnixNano"), get("endTimeUnixNano")
+    start = int(start) if type(start) is str and len(start) == 19 else nanoseconds(start, 1)
+    end = int(end) if type(end) is str and len(end) == 19 else nanoseconds(end, 1) or None
     span = Span(
         _id(record["spanId"]),
         _id(get("parentSpanId")),
         intern(get("name") or ""),
-        # Protobuf has no null: a time that was never set is 0.
-        nanoseconds(get("startTimeUnixNano"), 1),
-        nanoseconds(get("endTimeUnixNano"), 1) or None,
-        KINDS.get(get("kind"), SpanKind.UNSPECIFIED),
-        failed=bool(status) and record["status"].get("code") in _ERROR,
+        None if start == 0 and (end or 0) > 10**17 else start,
+        end,
+        KINDS.get(get("kind"), _UNSPECIFIED),
     )
-    if span.start == 0 and (span.end or 0) > 10**17:
-        span.start = None
-    if attributes := _attributes(record):
+    if (status := get("status")) and status.get("code") in _ERROR:
+        span.failed = True
+    if get("attributes") and (attributes := _attributes(record)):
         describe(span, attributes)
     return traces.add(_id(record["traceId"]), span)
 
@@ -74,7 +76,11 @@ def _attributes(owner: dict[str, Any]) -> dict[str, Any]:
     attributes = owner.get("attributes") or ()
     if isinstance(attributes, dict):
         return {key: value for key, value in attributes.items() if key in READ}
-    return {a["key"]: _value(a.get("value")) for a in attributes if a.get("key") in READ}
+    found = {}
+    for each in attributes:
+        if each.get("key") in READ:
+            found[each["key"]] = _value(each.get("value"))
+    return found
 
 
 def _value(wrapped: Any) -> Any:

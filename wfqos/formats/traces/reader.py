@@ -31,11 +31,14 @@ _FORECAST_AFTER, _FORECAST_MARGIN = 0.05, 1.5
 # Gets the share of the work that is done, from 0 to 1.
 Progress = Callable[[float], None]
 
-_FORMATS = "Give OTLP, Jaeger, Zipkin or X-Ray traces as JSON."
+_FORMATS = (
+    "Give OTLP, Jaeger, Zipkin or X-Ray traces as JSON, or a table with the columns trace, "
+    "operation, start, duration, and kind or parent_id."
+)
 _JSON_START = re.compile(r'[\s\x1e]*(?:\[\s*)*(?:\{\s*["}]|\])')
 _TRACE_KEY = re.compile(
     r'"(?:resource_?[sS]pans|(?:scope|instrumentation_?[lL]ibrary)_?[sS]pans|spanI[Dd]|span_id'
-    r'|operationName|localEndpoint|traceI[Dd]|Segments|Traces)"\s*:|\\?"trace_id\\?"\s*:\s*\\?"1-'
+    r'|resourceMetrics|operationName|localEndpoint|traceI[Dd]|Segments|Traces)"\s*:|\\?"trace_id\\?"\s*:\s*\\?"1-'
 )
 # Definitions, saved workflows and execution histories may quote a trace in their input.
 _OTHER_KEY = re.compile(r'"(?:States|StartAt|previousEventId|\w+EventDetails|events?Id)"\s*:')
@@ -49,13 +52,13 @@ def is_traces(path: FilePath) -> bool:
         return False
     try:
         with unpacked(Path(path)) as (content, _):
-            head = _glimpse(content.read(WINDOW // 4))
+            data = content.read(WINDOW // 4)
     except (InputError, ValueError):
         return False
-    if not _JSON_START.match(head):
-        return table.has_span_header(head)
-    found, other = _TRACE_KEY.search(head), _OTHER_KEY.search(head)
-    return bool(found) and not other
+    if not _JSON_START.match(head := _glimpse(data)):
+        return table.has_span_header(head) or _is_binary_otlp(data)
+    found = _TRACE_KEY.search(head)
+    return found is not None and not _OTHER_KEY.search(head, 0, found.start())
 
 
 def read_traces(paths: FilePath | Iterable[FilePath], progress: Progress | None = None) -> Traces:
@@ -110,6 +113,10 @@ def _may_be_traces(file: Path) -> bool:
     return bool(_JSON_START.match(head)) or table.has_span_header(head)
 
 
+def _is_binary_otlp(head: bytes) -> bool:
+    return b"\n\x0cservice.name\x12" in head[:4096]
+
+
 def _glimpse(head: bytes) -> str:
     return head.decode(json.detect_encoding(head), "replace").lstrip("\ufeff")
 
@@ -138,9 +145,12 @@ class _Reading:
                 self._read_json(_text_reader(head, more, str(file)), str(file))
             elif table.has_span_header(text):
                 self._read_table(head + more(MAX_TABLE_BYTES), file)
-            elif head[:1] == b"\n" and b"service.name" in head[:2000]:
+            elif _is_binary_otlp(head):
                 cure = "Export it as JSON, as the collector's file exporter does by default."
                 raise InputError("this is OTLP in binary form", Place(str(file)), cure)
+            elif _TRACE_KEY.search(text):
+                cause = "other text stands before the JSON"
+                raise InputError(cause, Place(str(file), 1), "Remove it.")
             self._check(file, packed)
             self._done += packed.tell() if packed.seekable() else 0
         return self.traces.span_count > before

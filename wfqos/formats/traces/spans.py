@@ -103,7 +103,15 @@ def nanoseconds(time: Any, unit: int) -> int | None:
     number = float(time)
     if type(time) is bool or not math.isfinite(number):
         raise ValueError
-    return round(number * unit)
+    return int(number) * unit if number.is_integer() else round(number * unit)
+
+
+def microsecond_times(start: Any, duration: Any) -> tuple[int | None, int | None]:
+    """The start and the end of a span that is given by its start and its duration."""
+    if type(start) is int and type(duration) is int:
+        return start * 1000, (start + duration) * 1000
+    first, took = nanoseconds(start, 1000), nanoseconds(duration, 1000)
+    return first, None if first is None or took is None else first + took
 
 
 def iso_time(text: str | None) -> int | None:

@@ -57,6 +57,8 @@ def read_spans(table: Table, traces: Traces) -> None:
     for row, trace in enumerate(trace_ids):
         if not trace:
             raise InputError("the span has no trace", table.place(row), "Give its trace's id.")
+        if not names[row] and starts[row] is None:
+            raise InputError("this row is no span", table.place(row), "Remove it.")
         span = Span(ids[row], parents[row], intern(names[row]), starts[row], ends[row])
         span.kind = KINDS.get(kinds[row].upper(), SpanKind.UNSPECIFIED)
         span.service, span.model = intern(services[row]), intern(models[row])

@@ -7,23 +7,23 @@ from typing import Any
 
 from wfqos.errors import InputError
 from wfqos.formats.traces.conventions import READ, describe
-from wfqos.formats.traces.spans import KINDS, Span, SpanKind, Traces, hex_id, nanoseconds
+from wfqos.formats.traces.spans import KINDS, Span, SpanKind, Traces, hex_id, microsecond_times
 
 NAME = "Zipkin"
 
 
 def read_span(record: dict[str, Any], traces: Traces) -> Span:
     get = record.get
-    if "binaryAnnotations" in record or any("endpoint" in a for a in get("annotations") or ()):
+    if "binaryAnnotations" in record or ((marks := get("annotations")) and "endpoint" in marks[0]):
         cure = "Export the traces from /api/v2/traces."
         raise InputError("these spans are in Zipkin's version 1, which is not read", cure=cure)
-    start, duration = nanoseconds(get("timestamp"), 1000), nanoseconds(get("duration"), 1000)
+    start, end = microsecond_times(get("timestamp"), get("duration"))
     span = Span(
         hex_id(record["id"]),
         hex_id(get("parentId")),
         intern(get("name") or ""),
         start,
-        None if start is None or duration is None else start + duration,
+        end,
         KINDS.get(get("kind"), SpanKind.UNSPECIFIED),
         intern((get("localEndpoint") or {}).get("serviceName") or ""),
         shared=get("shared") in (True, "true"),

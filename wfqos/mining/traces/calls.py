@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from operator import attrgetter
 
@@ -16,7 +15,7 @@ class Call:
     `task` is the `operation`, with its `owner` in front where the name alone is not clear.
     `service` is the model, or else the owner, with the version and the region if those vary.
     `children` are the calls that it waited for, by their start. One that is `local` is a piece of
-    its parent's own code.
+    its parent's own code. `run` is for those who number the runs.
     """
 
     operation: str
@@ -33,6 +32,7 @@ class Call:
     cost: float | None = None
     cold_start: bool = False
     attempt: int = 1
+    run: int = 0
     task: str = ""
     service: str = ""
     children: list[Call] = field(default_factory=list)
@@ -54,21 +54,26 @@ class Run:
     """One request. `background` has the calls that went on after its `entry` had ended.
 
     `trace` is the trace's id, for finding it again; it is not for saving. A run is not
-    `complete` if a span of it is missing or has no end.
+    `complete` if a span of it is missing or has no end. Of one that is a `sketch`, only
+    the entry was looked at.
     """
 
     trace: str
     entry: Call
     background: list[Call]
     complete: bool
+    sketch: bool = False
 
     @property
     def duration(self) -> float:
         return self.entry.end - self.entry.start
 
-    def walk(self) -> Iterator[Call]:
-        for top in (self.entry, *self.background):
-            yield from top.walk()
+    def walk(self) -> list[Call]:
+        calls = [self.entry, *self.background]
+        for call in calls:
+            if call.children:
+                calls += call.children
+        return calls
 
     def calls(self) -> list[Call]:
         """All calls by their start. The entry is one, and each call spans those that it made."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import cast
 
 from wfqos.formats.traces import Span, SpanKind
 from wfqos.mining.traces.linking import is_timed
@@ -14,7 +13,7 @@ _HALVES = SpanKind.CLIENT, SpanKind.SERVER
 
 def interval(span: Span) -> Interval:
     """Of a span that is timed."""
-    return cast(Interval, (span.start, span.end))
+    return span.start or 0, span.end or 0
 
 
 def corrections(parent: Span, children: Sequence[Span]) -> dict[Span, int]:

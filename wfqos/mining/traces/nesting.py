@@ -6,11 +6,13 @@ from wfqos.formats.traces import Span, SpanKind, is_bare_method
 from wfqos.mining.traces.calls import BY_TIME, Call
 from wfqos.mining.traces.clocks import corrections, interval
 from wfqos.mining.traces.linking import Flaw, Flaws, Linked, is_timed
-from wfqos.mining.traces.tokens import is_model_call, leave_to_innermost
+from wfqos.mining.traces.tokens import leave_to_innermost
 
+MESSAGING = SpanKind.PRODUCER, SpanKind.CONSUMER
 _MAX_DEPTH = 500
 _NO_SHIFTS: dict[Span, int] = {}
-_CLIENT, _SERVER, _INTERNAL = SpanKind.CLIENT, SpanKind.SERVER, SpanKind.INTERNAL
+_CLIENT, _SERVER = SpanKind.CLIENT, SpanKind.SERVER
+_LOCAL = SpanKind.INTERNAL, SpanKind.STATE
 _PHASE, _STATE = SpanKind.PHASE, SpanKind.STATE
 # A span is often closed a moment after its parent, which did wait for it.
 _LATE_SHARE = 0.02
@@ -22,7 +24,7 @@ class Nesting:
     def __init__(self, linked: Linked, flaws: Flaws) -> None:
         self._children, self._flaws = linked.children, flaws
         self._uninstrumented: set[Call] = set()
-        self.last_end, self.seen, self.untimed, self.model_calls = 0.0, 0, 0, 0
+        self.last_end, self.seen, self.model_calls, self.has_hole = 0.0, 0, 0, False
 
     def timed(self, tops: list[Span]) -> list[Span]:
         """The spans, with those below it in the place of each that has no times."""
@@ -31,7 +33,7 @@ class Nesting:
             if is_timed(span):
                 found.append(span)
             else:
-                self.seen, self.untimed = self.seen + 1, self.untimed + 1
+                self._pass_over(span)
                 pending += self._children.get(span, ())
         return found
 
@@ -52,7 +54,7 @@ class Nesting:
             (start + shift) / 1e6,
             (end + shift) / 1e6,
             span.failed,
-            span.kind in (_INTERNAL, _STATE) and caller is not None and caller.service == owner,
+            span.kind in _LOCAL and caller is not None and _is_same_process(span, caller),
             span.version or version,
             span.region or region,
             span.model,
@@ -69,7 +71,7 @@ class Nesting:
             self._uninstrumented.add(call)
         if call.end > self.last_end:
             self.last_end = call.end
-        if is_model_call(call):
+        if call.model or call.input_tokens is not None or call.output_tokens is not None:
             self.model_calls += 1
             if not leave_to_innermost(call, below, self._flaws):
                 # The requests that carry a model's call are that call.
@@ -87,11 +89,14 @@ class Nesting:
             return
         shifts = self._shifts(around, children) if span is around else _NO_SHIFTS
         for child in children:
-            own = shift + shifts.get(child, 0)
+            own = shift + shifts.get(child, 0) if shifts else shift
             if not is_timed(child):
-                self.seen, self.untimed = self.seen + 1, self.untimed + 1
+                self._pass_over(child)
                 self._gather(child, around, shift, call, below, depth + 1)
-            elif child.kind is _PHASE or _is_other_half(child, around, children):
+            elif child.kind is _PHASE or (
+                (child.kind is _SERVER or len(children) == 1)
+                and _is_other_half(child, around, children)
+            ):
                 self._absorb(child, around, own, call)
                 self._gather(child, child, own, call, below, depth + 1)
             elif child.kind is _STATE and (made := self._calls_of_state(child)):
@@ -101,6 +106,12 @@ class Nesting:
                     named.operation = child.name
             else:
                 below.append(self.call(child, own, around, below, depth + 1))
+
+    def _pass_over(self, span: Span) -> None:
+        self.seen += 1
+        self._flaws[Flaw.UNTIMED] += 1
+        # Zipkin leaves the duration out of one-way messages, and of a server's half.
+        self.has_hole |= not (span.shared or span.kind in MESSAGING)
 
     def _shifts(self, parent: Span, children: list[Span] | tuple[()]) -> dict[Span, int]:
         start, end = interval(parent)
@@ -145,6 +156,15 @@ def adopt(parent: Call, calls: list[Call], late: list[Call]) -> None:
         else:
             late.append(call)
     parent.children.sort(key=BY_TIME)
+
+
+def _is_same_process(span: Span, caller: Span) -> bool:
+    return (
+        span.service == caller.service
+        and span.deployment == caller.deployment
+        and span.version in ("", caller.version)
+        and span.region in ("", caller.region)
+    )
 
 
 def _is_other_half(child: Span, parent: Span, siblings: list[Span] | tuple[()]) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 from collections import Counter
 from dataclasses import dataclass
 from enum import StrEnum
@@ -12,13 +13,13 @@ from wfqos.formats.traces import Progress, Span, SpanKind, Traces, collector_pau
 from wfqos.limits import deep_stack
 from wfqos.mining.traces.calls import Call, Run
 from wfqos.mining.traces.clocks import interval
-from wfqos.mining.traces.linking import Flaw, Flaws, link
+from wfqos.mining.traces.linking import Flaw, Flaws, is_timed, link
 from wfqos.mining.traces.names import clean_operations, name_calls, operation_of, task_names
-from wfqos.mining.traces.nesting import Nesting, adopt
+from wfqos.mining.traces.nesting import MESSAGING, Nesting, adopt
 from wfqos.mining.traces.tokens import drop_echoes
 
 _NO_ROOT = "traces without a root"
-_MESSAGING = (SpanKind.PRODUCER, SpanKind.CONSUMER)
+_NO_ANSWER = (*MESSAGING, SpanKind.CLIENT)
 
 
 class Until(StrEnum):
@@ -47,6 +48,7 @@ def runs_of(
     *,
     all_entries: bool = False,
     until: Until | None = None,
+    most_spans: int | None = None,
     progress: Progress | None = None,
 ) -> TracedRuns:
     """The runs that start at `entry`, by default the commonest entry point.
@@ -54,14 +56,27 @@ def runs_of(
     Without `until`, a run is over when its entry point answers; but one that starts with a message,
     or is traced by X-Ray, lasts until its last span ends. Runs with a missing span are left out,
     unless most are like that. Raises `InputError` if there is no such entry, or no timed span.
+
+    Of more than `most_spans` spans, the runs come in a random order, and once an entry point has
+    had that many its further runs may be sketches.
     """
     flaws: Flaws = Counter()
     runs: list[Run] = []
     if until is None and set(traces.formats) == {"X-Ray"}:
         until = Until.LAST
     with collector_paused(), deep_stack():
-        for number, (trace, spans) in enumerate(traces.spans.items()):
-            runs += _runs(trace, spans, until, flaws)
+        order, spent = list(traces.spans.items()), Counter[tuple[str, str]]()
+        if most_spans and traces.span_count > most_spans:
+            random.Random(0).shuffle(order)
+        for number, (trace, spans) in enumerate(order):
+            root = _plain_root(spans) if most_spans and until is not Until.LAST else None
+            if root and most_spans and spent[root.service, root.name] >= most_spans:
+                start, end = interval(root)
+                call = Call(root.name, root.service, 0.0, (end - start) / 1e6, root.failed)
+                runs.append(Run(trace, call, [], complete=True, sketch=True))
+            else:
+                runs += _runs(trace, spans, until, flaws)
+                spent.update({(root.service, root.name): len(spans)} if root else {})
             if progress and number % 1000 == 0:
                 progress(number / len(traces.spans))
         if not runs:
@@ -84,6 +99,8 @@ def runs_of(
             )
             runs = [run for run in runs if run.complete or not is_rare]
         name_calls(runs)
+        for call in (call for run in runs for call in run.walk() if call.children):
+            _number_attempts(call.children)
     return TracedRuns(runs, chosen, entries, notes)
 
 
@@ -99,12 +116,20 @@ def _chosen(wanted: str | None, entries: dict[str, int]) -> str:
     )
 
 
+def _plain_root(spans: list[Span]) -> Span | None:
+    """The root of a whole trace, if it alone tells the run's entry point and its time."""
+    ids = {span.id for span in spans}
+    tops = [s for s in spans if s.parent not in ids or s.start is None or s.end is None]
+    is_plain = len(tops) == 1 and is_timed(tops[0]) and tops[0].kind not in _NO_ANSWER
+    return tops[0] if is_plain else None
+
+
 def _runs(trace: str, spans: list[Span], until: Until | None, flaws: Flaws) -> list[Run]:
     linked = link(spans, flaws)
     nesting = Nesting(linked, flaws)
     roots = nesting.timed(linked.roots)
     lost = nesting.timed(linked.orphans)
-    if nesting.untimed and len(roots) > len(linked.roots):
+    if len(roots) > len(linked.roots):
         roots, lost = [], roots + lost
     # A lone span whose parent is elsewhere is where the export starts: a caller sent its context.
     if not roots and len(lost) == 1:
@@ -118,15 +143,11 @@ def _runs(trace: str, spans: list[Span], until: Until | None, flaws: Flaws) -> l
         )
         runs = [_run(trace, Span("", "", _NO_ROOT, start, end), lost, nesting, until)]
         nesting.seen -= 1
-    unreachable = linked.count - nesting.seen
-    if nesting.untimed or unreachable:
-        flaws.update({Flaw.UNTIMED: nesting.untimed, Flaw.UNREACHABLE: unreachable})
+    flaws[Flaw.UNREACHABLE] += (unreachable := linked.count - nesting.seen)
     for run in runs:
-        run.complete = not (lost or nesting.untimed or unreachable)
+        run.complete = not (lost or nesting.has_hole or unreachable)
         if nesting.model_calls > 1:
             drop_echoes(run.entry, flaws)
-        if any(span.failed for span in spans) if len(runs) == 1 else True:
-            _number_attempts(run)
     return runs
 
 
@@ -137,7 +158,7 @@ def _run(trace: str, root: Span, lost: list[Span], nesting: Nesting, until: Unti
     entry = nesting.call(root, shift, None, late)
     for span in lost:
         late.append(nesting.call(span, max(shift, -interval(span)[0]), root, late))
-    if until is Until.LAST or (until is None and root.kind in _MESSAGING):
+    if until is Until.LAST or (until is None and root.kind in MESSAGING):
         entry.end = nesting.last_end
     background: list[Call] = []
     if late:
@@ -145,15 +166,14 @@ def _run(trace: str, root: Span, lost: list[Span], nesting: Nesting, until: Unti
     return Run(trace, entry, background, True)
 
 
-def _number_attempts(run: Run) -> None:
-    """A call that starts after the same operation has failed in its parent is another attempt."""
-    for parent in run.walk():
-        failed: dict[tuple[str, str], list[Call]] = {}
-        for call in parent.children:
-            earlier = failed.get(operation_of(call), [])
-            slack = 0.01 * (call.end - call.start)
-            if before := next((c for c in earlier[-100:] if c.end <= call.start + slack), None):
+def _number_attempts(calls: list[Call]) -> None:
+    """A call that starts after the same task has failed in its parent is another attempt."""
+    failed: dict[str, list[Call]] = {}
+    for call in calls:
+        if earlier := failed.get(call.task):
+            latest = call.start + 0.01 * (call.end - call.start)
+            if before := next((c for c in earlier[-100:] if c.end <= latest), None):
                 earlier.remove(before)
                 call.attempt = before.attempt + 1
-            if call.failed:
-                failed.setdefault(operation_of(call), []).append(call)
+        if call.failed:
+            failed.setdefault(call.task, []).append(call)
