@@ -74,3 +74,10 @@ def test_the_names_that_discovery_makes_up(traces):
     times = {task: time for task, (_, _, time) in figures(found).items()}
     assert times == {"query in cart": 10, "query #2": 15, "card": 15, "bank": 50}
     assert "no span is 'cart (own time)'" in found.notes[-1]
+
+
+def test_a_workflow_that_init_wrote(cli, traces, tmp_path):
+    cli("init", traces, "--out", tmp_path / "found")
+    found = wq.profile_log(tmp_path / "found/workflow.json", traces)
+    assert (found.cases, found.misfits) == (4, {})
+    assert [sorted(shares) for shares in found.profile["branches"].values()] == [[0.25, 0.75]]

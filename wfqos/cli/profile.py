@@ -42,6 +42,7 @@ def profile(
     from wfqos.formats.text import write_new
     from wfqos.mining.profiling import profile_log
     from wfqos.mining.profiling.sources import find_sources
+    from wfqos.report.discovery import progress_bar
     from wfqos.report.files import check_output
     from wfqos.report.profiling import print_profile, profile_yaml, samples_csv, services_csv
 
@@ -55,7 +56,8 @@ def profile(
             raise InputError(cause, Place(str(path)), "Write to another folder.")
         used.append(real)
         check_output(path, force)
-    found = profile_log(workflow, logs, entry=entry)
+    with progress_bar("Reading") as progress:
+        found = profile_log(workflow, logs, entry=entry, progress=progress)
     files: dict[Path, str | bytes] = {}
     if out:
         is_json = out.suffix.lower() == ".json"

@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
+from wfqos.mining.discovery.tasks import BACKGROUND, OWN_TIME
 from wfqos.mining.profiling.cases import tasks_named
 from wfqos.mining.traces import Call
 from wfqos.workflow.activities import Activity, Delay, Sequence, Task
 from wfqos.workflow.workflow import Workflow
 
-OWN_TIME, BACKGROUND = " (own time)", " (background)"
 # Stands in a replay for the start of a span that the workflow has as a sequence, not as a task.
 OPENING = " (opening)"
 

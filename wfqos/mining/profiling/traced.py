@@ -8,10 +8,11 @@ from wfqos.errors import quoted
 from wfqos.formats.logs.events import Event
 from wfqos.formats.traces import Progress, read_traces
 from wfqos.limits import deep_stack
+from wfqos.mining.discovery.tasks import BACKGROUND, OWN_TIME
 from wfqos.mining.profiling.cases import count_cases
 from wfqos.mining.profiling.evidence import Evidence
 from wfqos.mining.profiling.sources import Sources
-from wfqos.mining.profiling.span_names import BACKGROUND, OPENING, OWN_TIME, SpanNames
+from wfqos.mining.profiling.span_names import OPENING, SpanNames
 from wfqos.mining.traces import Call, Run, runs_of
 from wfqos.workflow.activities import Loop, Task
 from wfqos.workflow.workflow import Workflow
