@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from wfqos.errors import InputError, Place
-from wfqos.formats.documents import parse_document
-from wfqos.formats.step_functions import read_step_functions, with_placeholders_quoted
+from wfqos.formats.step_functions import parse_with_placeholders, read_step_functions
 from wfqos.formats.text import FilePath, decode, read_bytes, write_new
 from wfqos.formats.workflow_json import FORMAT, read_workflow_json, write_workflow_json
 from wfqos.limits import MAX_WORKFLOW_BYTES
@@ -32,7 +31,7 @@ def read_workflow(
 
     Args:
         path: The file. Its content shows its format.
-        process: For BPMN, the name or id of one of several pools.
+        process: The name or id of one of several BPMN pools, or of a template's state machines.
         probabilities: For BPMN, a Prosimos JSON file with those of the gateways.
 
     Returns:
@@ -112,8 +111,8 @@ def _activity(
     data: bytes, file: str, process: str | None, probabilities: FilePath | None
 ) -> Activity:
     if not is_xml(data, file):
-        _refuse_bpmn_options(file, process, probabilities)
-        return _from_text(decode(data, file), file)
+        _refuse_options(file, None, probabilities)
+        return _from_text(decode(data, file), file, process)
     from wfqos.formats.xml import local_name, namespace, parse_xml
 
     root = parse_xml(data, file)
@@ -123,24 +122,27 @@ def _activity(
         return read_bpmn(root, file, process, Path(probabilities) if probabilities else None)
     from wfqos.formats.bpel import read_bpel
 
-    _refuse_bpmn_options(file, process, probabilities)
+    _refuse_options(file, process, probabilities)
     return read_bpel(root, file)
 
 
-def _from_text(text: str, file: str) -> Activity:
-    document = parse_document(with_placeholders_quoted(text), file)
+def _from_text(text: str, file: str, process: str | None) -> Activity:
+    document = parse_with_placeholders(text, file)
     data, place = document.data, Place(file, 1)
     if isinstance(data, dict) and (data.get("format") == FORMAT or "root" in data):
+        _refuse_options(file, process, None)
         return read_workflow_json(document)
     if describes_problem(data):
         raise InputError("this is a problem file, not a workflow", place, _FORMATS)
     # A definition may lie deep inside a template, which its own reader knows how to search.
     if isinstance(data, dict) and any(w in text for w in ("States", "StartAt", "StateMachine")):
-        return read_step_functions(document)
+        return read_step_functions(document, process)
     raise InputError("this is not a workflow", place, _FORMATS)
 
 
-def _refuse_bpmn_options(file: str, process: str | None, probabilities: FilePath | None) -> None:
-    if process or probabilities:
-        option = "process" if process else "probabilities"
-        raise InputError(f"'{option}' applies to BPMN alone", Place(file), "Leave it out.")
+def _refuse_options(file: str, process: str | None, probabilities: FilePath | None) -> None:
+    if probabilities:
+        raise InputError("'probabilities' applies to BPMN alone", Place(file), "Leave it out.")
+    if process:
+        cause = "'process' applies to templates of state machines and to BPMN alone"
+        raise InputError(cause, Place(file), "Leave it out.")

@@ -19,7 +19,8 @@ from wfqos.formats.documents import (
     within,
 )
 from wfqos.formats.profile import with_profile
-from wfqos.formats.text import FilePath, read_bytes
+from wfqos.formats.step_functions import parse_with_placeholders
+from wfqos.formats.text import FilePath, decode, read_bytes
 from wfqos.formats.workflows import describes_problem, is_xml, read_workflow
 from wfqos.limits import MAX_WORKFLOW_BYTES
 from wfqos.modes import Mode
@@ -102,7 +103,9 @@ class ProblemFile(Section):
 def is_problem_file(path: FilePath) -> bool:
     """Whether the file is meant as a problem, valid or not, and not as a workflow."""
     data, file = read_bytes(path, MAX_WORKFLOW_BYTES), os.fspath(path)
-    return not is_xml(data, file) and describes_problem(parse_document(data, file).data)
+    if is_xml(data, file):
+        return False
+    return describes_problem(parse_with_placeholders(decode(data, file), file).data)
 
 
 def load_problem(path: FilePath, *, mode: str | None = None) -> Problem:

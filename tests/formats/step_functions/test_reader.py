@@ -4,6 +4,7 @@ import pytest
 import yaml
 
 import wfqos as wq
+from wfqos.problem.file import is_problem_file
 
 
 def machine(**states):
@@ -157,3 +158,126 @@ def test_misspelt_fields_and_unreachable_states_are_warnings(read):
 def test_a_faulty_definition_is_refused(read, definition, message):
     with pytest.raises(wq.InputError, match=message):
         figures(read(definition))
+
+
+def assumed(workflow):
+    return "\n".join(map(str, workflow.assumptions))
+
+
+def each(body=None, mode="INLINE", **fields):
+    processor = {**(body or machine(a=state())), "ProcessorConfig": {"Mode": mode}}
+    return state("Map", ItemProcessor=processor, **fields)
+
+
+@pytest.mark.parametrize(
+    ("fields", "rounds", "passes"),
+    [
+        ({"Items": [0] * 81}, 3, 81),
+        ({"Items": [0] * 81, "MaxConcurrency": 100}, 3, 81),
+        ({"Items": "{% [1..81] %}", "MaxConcurrency": 100, "mode": "DISTRIBUTED"}, 1, 81),
+        ({"Items": "{% [1..20001] %}", "mode": "DISTRIBUTED"}, 3, 20_001),
+        ({"Items": "{% ['a', 'b'] %}", "MaxConcurrency": 1}, 2, 2),
+        ({"Items": [0] * 7, "MaxConcurrency": 2, "ItemBatcher": {"MaxItemsPerBatch": 3}}, 2, 3),
+    ],
+)
+def test_a_map_keeps_to_its_batches_and_to_the_limits_of_aws(read, fields, rounds, passes):
+    workflow = read(machine(m=each(**fields)))
+    assert figures(workflow).expected[:2] == pytest.approx([100 * rounds, passes])
+    assert not workflow.assumptions
+
+
+def test_a_readers_max_items_bounds_the_worst_case(read):
+    reader, batcher = {"ReaderConfig": {"MaxItems": 25}}, {"MaxItemsPerBatch": 10}
+    workflow = read(machine(m=each(mode="DISTRIBUTED", ItemReader=reader, ItemBatcher=batcher)))
+    assert figures(workflow, mode="worst").expected[1] == 3
+    assert "a pass is one batch" in assumed(workflow)
+
+
+@pytest.mark.parametrize(
+    ("mode", "caught", "cost"),
+    [
+        ("INLINE", "Bad", 2),
+        ("DISTRIBUTED", "Bad", 1),
+        ("DISTRIBUTED", "States.ExceedToleratedFailureThreshold", 2),
+        ("INLINE", "States.ExceedToleratedFailureThreshold", 1),
+    ],
+)
+def test_a_distributed_map_reports_its_own_error(read, mode, caught, cost):
+    inner = machine(a=state(then="f"), f={"Type": "Fail", "Error": "Bad"})
+    body = machine(p=state("Parallel", Branches=[inner]))
+    catch = [{"ErrorEquals": [caught], "Next": "h"}]
+    workflow = read(machine(m=each(body, mode, Items=[0], Catch=catch), h=state()))
+    assert figures(workflow).expected[1] == pytest.approx(cost)
+
+
+def failing(**fields):
+    branch = machine(a=state(then="Lost"), Lost={"Type": "Fail", **fields})
+    catch = [{"ErrorEquals": ["Lost"], "Next": "h"}]
+    return machine(p=state("Parallel", Branches=[branch], Catch=catch), h=state())
+
+
+@pytest.mark.parametrize("fields", [{"ErrorPath": "$.e"}, {"Error": "{% $e %}"}, {"Error": "${E}"}])
+def test_a_computed_error_name_is_an_assumption_that_a_profile_settles(read, fields):
+    workflow = read(failing(**fields))
+    assert "the error name of 'Lost' is computed" in assumed(workflow)
+    assert figures(workflow).expected[1] == 1
+    assert figures(workflow, profile={"branches": {"Lost": {"Lost": 0.25}}}).expected[1] == 1.25
+
+
+def test_a_constant_expression_names_an_error_and_the_states_name_does_not(read):
+    assert figures(read(failing(Error="{% 'Lost' %}"))).expected[1] == 2
+    assert figures(read(failing())).expected[1] == 1
+
+
+@pytest.mark.parametrize(
+    ("first", "words"),
+    [
+        (state(Priority=3), "the field 'Priority' of a Task state"),
+        (state("Pass", Retry=[]), "the field 'Retry' of a Pass state"),
+        (state(Catch=[{"ErrorEquals": ["x"], "Next": "s", "Delay": 1}]), "'Delay' of a catcher"),
+        (each({**machine(a=state()), "TimeoutSeconds": 1}), "'TimeoutSeconds' of an item"),
+        (state(HeartbeatSecondsPath="$.s"), "heartbeats"),
+        (state(Arguments={"InvocationType": "Event"}), "without waiting"),
+        (state(Retry=[{"ErrorEquals": ["x"], "JitterStrategy": "${J}"}]), "counts as NONE"),
+        (each(ResultWriter={}), "ResultWriter takes no time"),
+        (each(ToleratedFailurePercentagePath="$.p"), "tolerates"),
+        (choice("z"), "no Default"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::wfqos.InputWarning")
+def test_nothing_is_passed_over_in_silence(read, first, words):
+    assert words in assumed(read(machine(s=first, z=state())))
+
+
+def test_one_of_several_machines_is_chosen_by_name(tmp_path):
+    def resource(**properties):
+        return {"Type": "AWS::Serverless::StateMachine", "Properties": properties}
+
+    resources = {
+        "One": resource(Definition=machine(a=state()), Type="EXPRESS"),
+        "Two": resource(DefinitionString=json.dumps(machine(b=state())), Name="second"),
+        "Far": resource(DefinitionUri="far.json"),
+    }
+    path = tmp_path / "template.yaml"
+    path.write_text(yaml.safe_dump({"Resources": resources}))
+    assert "5 minutes" in assumed(wq.read_workflow(path, process="One"))
+    assert {wq.read_workflow(path, process=name).tasks for name in ("Two", "second")} == {("b",)}
+    for name, message in ((None, "--process"), ("Twoo", "mean 'Two'"), ("Far", "not spell out")):
+        with pytest.raises(wq.InputError, match=message):
+            wq.read_workflow(path, process=name)
+    del resources["One"]
+    path.write_text(yaml.safe_dump({"Resources": resources}))
+    assert "and not 'Far'" in assumed(wq.read_workflow(path))
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("m.json", '{"StartAt": "w", "States": {"w": {"Type": "Wait", "Seconds": ${s}, %s}}}'),
+        ("m.yaml", "StartAt: w\nStates:\n  w: {Type: Wait, Seconds: ${s}, %s}"),
+    ],
+)
+def test_a_file_with_a_bare_placeholder_is_told_from_a_problem(tmp_path, name, text):
+    (tmp_path / name).write_text(text % '"End": true')
+    assert not is_problem_file(tmp_path / name)
+    assert "delays.w" in assumed(wq.read_workflow(tmp_path / name))

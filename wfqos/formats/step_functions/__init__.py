@@ -1,6 +1,6 @@
 """Reads AWS Step Functions definitions, in the Amazon States Language."""
 
 from wfqos.formats.step_functions.reader import read_step_functions
-from wfqos.formats.step_functions.templates import with_placeholders_quoted
+from wfqos.formats.step_functions.templates import parse_with_placeholders
 
-__all__ = ["read_step_functions", "with_placeholders_quoted"]
+__all__ = ["parse_with_placeholders", "read_step_functions"]

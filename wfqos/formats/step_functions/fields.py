@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from wfqos.errors import InputError, Place, near_match, warn
+from wfqos.errors import InputError, Place, near_match
 from wfqos.formats.documents import Document
 
 _NUMBER = re.compile(r"\s*-?\d+(\.\d+)?\s*")
 _JSONATA_NUMBER = re.compile(r"\{%\s*(\d+(?:\.\d+)?)\s*%\}")
 # The language's own limit on seconds and attempts.
 _LARGEST = 99_999_999
+
+
+def is_filled_in_later(value: Any) -> bool:
+    """Whether only the deployment or the run knows it: a placeholder, a function or JSONata."""
+    marks = ("${", "{%", "{{")
+    return isinstance(value, dict) or (isinstance(value, str) and any(m in value for m in marks))
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,13 @@ class Fields:
     def line(self) -> Place:
         return Place(self.document.file, self.document.line(*self.keys))
 
+    def at(self, key: str) -> Place:
+        return Place(self.document.file, self.document.line(*self.keys, key))
+
+    def has_any(self, key: str) -> bool:
+        """Whether the field is there, or its twin that takes the value from the input."""
+        return key in self or f"{key}Path" in self
+
     def error(self, cause: str, cure: str, *keys: str) -> InputError:
         return InputError(cause, self.document.place(*self.keys, *keys), cure)
 
@@ -53,7 +65,9 @@ class Fields:
             raise self.error(f"'{key}' is not text", "Write it in quotes.", key)
         return str(value)
 
-    def object(self, key: str) -> Fields:
+    def object(self, key: str, *, optional: bool = False) -> Fields:
+        if optional and key not in self:
+            return Fields(self.document, (*self.keys, key), {})
         return Fields.of(self.document, (*self.keys, key), self.required(key), f"'{key}'")
 
     def items(self, key: str) -> list[Any]:
@@ -78,19 +92,10 @@ class Fields:
                 value = constant[1]
             if _NUMBER.fullmatch(value):
                 value = float(value)
-            elif "${" in value or "{%" in value or "{{" in value:
-                return None
-        if value is None or isinstance(value, dict):
+        if value is None or is_filled_in_later(value):
             return None
         number: Any = value if type(value) in (int, float) else math.nan
         if not least <= number <= _LARGEST or (whole and number % 1):
             cure = f"Give a {'whole ' * whole}number from {least:g} to {_LARGEST:,}."
             raise self.error(f"'{key}' cannot be {str(value)[:40]!r}", cure, key)
         return float(value)
-
-    def warn_of_misspelt(self, known: Collection[str], others: Collection[str] = ()) -> None:
-        """Fields that bear on no figure are ignored, so a misspelt one would go unnoticed."""
-        for key in self.data:
-            if key not in known and key not in others and (near := near_match(key, known)):
-                place = self.document.place(*self.keys, key)
-                warn(f"the field '{key}' is ignored", place, f"Did you mean '{near}'?")

@@ -9,9 +9,18 @@ from typing import Any
 
 from wfqos.errors import suggest, warn
 from wfqos.formats.documents import Document
-from wfqos.formats.step_functions.failures import error_names, read_retry, takes_any_failure
+from wfqos.formats.step_functions.failures import (
+    error_names,
+    named_errors,
+    read_fail,
+    read_retry,
+    takes_any_failure,
+)
 from wfqos.formats.step_functions.fields import Fields
+from wfqos.formats.step_functions.maps import is_distributed, processor, read_map
 from wfqos.formats.step_functions.templates import find_definition
+from wfqos.formats.step_functions.vocabulary import list_unknown
+from wfqos.formats.unread import Unread
 from wfqos.limits import deep_stack
 from wfqos.workflow.activities import Activity, Delay, Flow, Loop, Task, Throw
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Step
@@ -20,22 +29,17 @@ _TYPES = ("Task", "Choice", "Parallel", "Map", "Wait", "Pass", "Succeed", "Fail"
 _CAN_FAIL = ("Task", "Parallel", "Map")
 _MACHINE_FIELDS = ("QueryLanguage", "Comment", "StartAt", "TimeoutSeconds", "Version")
 _WAITS = ("Seconds", "SecondsPath", "Timestamp", "TimestampPath")
-_READ_FIELDS = ("Next", "End", "Default", "Retry", "Catch", "Error", "Items", "MaxConcurrency")
-_OTHER_FIELDS = {
-    *_WAITS,
-    *("Type", "Comment", "QueryLanguage", "Resource", "Credentials", "Label", "Choices"),
-    *("Parameters", "Arguments", "Assign", "Output", "InputPath", "OutputPath", "Branches"),
-    *("Cause", "CausePath", "ErrorPath", "Iterator", "MaxConcurrencyPath"),
-    *("Result", "ResultPath", "ResultSelector", "ResultWriter"),
-    *("ItemsPath", "ItemReader", "ItemBatcher", "ItemSelector", "ItemProcessor"),
-    *("TimeoutSeconds", "TimeoutSecondsPath", "HeartbeatSeconds", "HeartbeatSecondsPath"),
-}
 
 
 @deep_stack()
-def read_step_functions(document: Document) -> Activity:
-    machine = find_definition(document)
-    return _Reader(machine).diagram(machine, "")
+def read_step_functions(document: Document, name: str | None = None) -> Activity:
+    """The file's state machine, or that of this name if it has several."""
+    unread = Unread()
+    machine = find_definition(document, name, unread)
+    list_unknown(machine, "the machine", unread)
+    if "TimeoutSeconds" in machine:
+        unread.assume("no run reaches the machine's TimeoutSeconds", machine.at("TimeoutSeconds"))
+    return unread.noted_in(_Reader(machine, unread).diagram(machine, "", ()))
 
 
 def _states(machine: Fields) -> dict[str, Fields]:
@@ -61,7 +65,7 @@ def _inner_machines(state: Fields) -> list[Fields]:
         case "Parallel":
             return state.objects("Branches")
         case "Map":
-            return [state.object("Iterator" if "Iterator" in state else "ItemProcessor")]
+            return [processor(state)]
     return []
 
 
@@ -89,10 +93,12 @@ def _successions(state: Fields, name: str) -> list[tuple[Fields, str]]:
 
 
 class _Reader:
-    def __init__(self, machine: Fields) -> None:
+    def __init__(self, machine: Fields, unread: Unread) -> None:
         self._uses = Counter(_all_names(machine))
+        self._unread = unread
 
-    def diagram(self, machine: Fields, path: str) -> Diagram:
+    def diagram(self, machine: Fields, path: str, awaited: tuple[str, ...]) -> Diagram:
+        """`awaited` holds the errors that the states around this machine name."""
         states = _states(machine)
         ids = {name: name if self._uses[name] == 1 else path + name for name in states}
 
@@ -107,15 +113,16 @@ class _Reader:
         arcs: list[Arc] = []
         boundaries: list[Boundary] = []
         for name, state in states.items():
-            state.warn_of_misspelt(_READ_FIELDS, _OTHER_FIELDS)
+            _list_the_rest(state, self._unread)
             own = ids[name]
-            steps.append(Step(own, self._activity(state, name, own)))
+            steps.append(Step(own, self._activity(state, name, own, awaited)))
             targets = [target(*field) for field in _successions(state, name)]
             default = targets[-1] if _type(state) == "Choice" and "Default" in state else None
             arcs += [Arc(own, to, default=to == default) for to in dict.fromkeys(targets)]
             catchers = state.objects("Catch", optional=True) if _type(state) in _CAN_FAIL else []
             can_throw = _type(state) != "Task"
             for catcher in catchers:
+                list_unknown(catcher, "a catcher", self._unread)
                 boundaries.append(_boundary(catcher, own, target(catcher, "Next"), can_throw))
                 # The first catcher that matches wins, so a wildcard leaves nothing to later ones.
                 can_throw = can_throw and not takes_any_failure(catcher)
@@ -125,28 +132,56 @@ class _Reader:
             warn(cause, step.activity.place, "Connect it, or remove it.")
         return diagram
 
-    def _activity(self, state: Fields, name: str, id: str) -> Activity:
+    def _activity(self, state: Fields, name: str, id: str, awaited: tuple[str, ...]) -> Activity:
         word = _type(state)
         labels: dict[str, Any] = {"name": name, "id": id, "element": word, "place": state.line}
-        inner = [
-            self.diagram(machine, f"{id}/{number}/")
-            for number, machine in enumerate(_inner_machines(state), 1)
-        ]
+        inner = []
+        for number, machine in enumerate(_inner_machines(state), 1):
+            list_unknown(
+                machine, "an item processor" if word == "Map" else "a branch", self._unread
+            )
+            # The error of a distributed Map's item goes no further than the item.
+            names = () if is_distributed(state) else dict.fromkeys([*named_errors(state), *awaited])
+            inner.append(self.diagram(machine, f"{id}/{number}/", tuple(names)))
         match word:
             case "Task":
-                retry, notes = read_retry(state, id)
-                return Task(id, retry=retry, note="; ".join(notes) or None, **labels)
+                return Task(id, retry=read_retry(state, self._unread), **labels)
             case "Parallel":
                 note = _race(name, inner) if "Catch" in state else None
-                return _with_retry(Flow(tuple(inner), note=note, **labels), state)
+                return _with_retry(Flow(tuple(inner), note=note, **labels), state, self._unread)
             case "Map":
-                return _with_retry(_map(state, inner[0], labels), state)
+                each = read_map(state, inner[0], labels, self._unread)
+                return _with_retry(each, state, self._unread)
             case "Wait":
                 return _wait(state, labels)
             case "Fail":
-                error = state.data.get("Error")
-                return Throw(error if error and isinstance(error, str) else id, **labels)
+                return read_fail(state, labels, awaited)
         return Delay(**labels)
+
+
+def _list_the_rest(state: Fields, unread: Unread) -> None:
+    """Lists what the state has, but no activity holds."""
+    word = _type(state)
+    list_unknown(state, f"a {word} state", unread)
+    if word == "Choice":
+        for rule in state.objects("Choices"):
+            list_unknown(rule, "a choice rule", unread)
+        if "Default" not in state:
+            unread.assume("in a Choice with no Default, some rule always matches", state.line)
+    if word != "Task":
+        return
+    if state.has_any("TimeoutSeconds"):
+        unread.assume("no call reaches its TimeoutSeconds", state.line)
+    if state.has_any("HeartbeatSeconds"):
+        unread.assume("a task's heartbeats always come within its HeartbeatSeconds", state.line)
+    resource = str(state.data.get("Resource"))
+    arguments = state.data.get("Parameters") or state.data.get("Arguments")
+    is_event = isinstance(arguments, dict) and arguments.get("InvocationType") == "Event"
+    if resource.endswith(":startExecution") or (is_event and "waitForTaskToken" not in resource):
+        text = "a task that starts work without waiting for it takes its service's whole time"
+        unread.assume(text, state.line)
+    if resource.endswith(":http:invoke"):
+        unread.assume("an HTTP task ends within AWS's limit of 60 s", state.line)
 
 
 def _boundary(catcher: Fields, source: str, target: str, can_throw: bool) -> Boundary:
@@ -179,36 +214,16 @@ def _wait(state: Fields, labels: dict[str, Any]) -> Delay:
     return Delay(None, note=f"the definition does not fix the wait ({given[0]})", **labels)
 
 
-def _map(state: Fields, body: Activity, labels: dict[str, Any]) -> Loop:
-    name, notes = labels["name"], []
-    items = state.data.get("Items")
-    count = len(items) if isinstance(items, list) and "ItemBatcher" not in state else None
-    concurrency = state.number("MaxConcurrency", whole=True)
-    if concurrency is None and ("MaxConcurrency" in state or "MaxConcurrencyPath" in state):
-        notes.append(f"'{name}' runs all items at once, unless loops.{name}.concurrency is set")
-    is_tolerant = any(key.startswith("ToleratedFailure") and state.data[key] for key in state.data)
-    if is_tolerant:
-        notes.append(f"'{name}' fails if any item does: the failures it tolerates are not counted")
-    return Loop(
-        body,
-        iterations=count,
-        max_passes=count,
-        concurrency=int(concurrency or 0),
-        note="; ".join(notes) or None,
-        **labels,
-    )
-
-
-def _with_retry(whole: Flow | Loop, state: Fields) -> Activity:
+def _with_retry(whole: Flow | Loop, state: Fields, unread: Unread) -> Activity:
     """Retrying a state is retrying its task if that is all it does. Nothing else is counted."""
-    retry, notes = read_retry(state, f"{whole.name}")
+    retry = read_retry(state, unread)
     if retry is None:
         return whole
     inside = [part for part in whole.walk() if not isinstance(part, Diagram)][1:]
     task = inside[0]
     is_lone = len(inside) == 1 and isinstance(whole, Flow) and not _has_ways(whole.branches[0])
     if is_lone and isinstance(task, Task) and not task.retry:
-        retried = replace(task, retry=retry, note="; ".join(notes) or None)
+        retried = replace(task, retry=retry)
         return whole.map_children(lambda branch: branch.map_children(lambda _: retried))
     note = f"the Retry of '{whole.name}' is not counted: the figures are those of its first attempt"
     return replace(whole, note=f"{whole.note}; {note}" if whole.note else note)
