@@ -1,6 +1,6 @@
 import pytest
 
-from tests.formats.bpel.processes import V1, V2, A, B, C, D, qos, read
+from tests.formats.bpel.processes import V1, V2, A, B, C, D, assumed, load, process, qos, read
 
 pytestmark = pytest.mark.filterwarnings("ignore::wfqos.InputWarning")
 
@@ -50,3 +50,38 @@ def test_rethrow_goes_further_out():
 def test_exit_on_standard_fault(fault, total):
     throw = f'<throw faultName="{fault}"/>'
     assert cost(throw, NAMED, TYPED, V2, 'exitOnStandardFault="yes"') == total
+
+
+BY_ELEMENT = 'faultVariable="e" faultElement="x:e"'
+X = "http://schemas.oracle.com/bpel/extension"
+
+
+@pytest.mark.parametrize("imported", [False, True])
+@pytest.mark.parametrize(
+    ("parts", "first", "second", "total"),
+    [
+        (["e"], BY_ELEMENT, 'faultName="x:g"', 10),
+        (["e"], BY_ELEMENT, TYPED, 100),
+        (["e"], NAMED, f"{NAMED} {BY_ELEMENT}", 100),
+        (["other"], f"{NAMED} {BY_ELEMENT}", BY_ELEMENT, 1000),
+        (["e", "e"], BY_ELEMENT, 'faultName="x:g"', 1000),
+    ],
+)
+def test_the_wsdl_tells_whether_an_element_fits(tmp_path, imported, parts, first, second, total):
+    wsdl = tmp_path / ("types/t.wsdl" if imported else "t.wsdl")
+    wsdl.parent.mkdir(exist_ok=True)
+    message = "".join(f'<part element="t:{name}"/>' for name in parts)
+    wsdl.write_text(
+        f'<definitions targetNamespace="{X}" xmlns:t="{X}"><message name="m">{message}</message>'
+        "</definitions>"
+    )
+    (tmp_path / "broken.wsdl").write_text("<")
+    body = f"""<import location="types/t.wsdl"/><import location="missing.wsdl"/>
+        <variables><variable name="v" messageType="x:m"/></variables><faultHandlers>
+        <catch {first}>{B}</catch><catch {second}>{C}</catch><catchAll>{D}</catchAll>
+        </faultHandlers>{WITH_DATA}"""
+    workflow = load(process(body), str(tmp_path / "p.bpel"))
+    assert qos(workflow)["cost"] == total
+    assert "WSDL" not in assumed(workflow)
+    wsdl.unlink()
+    assert "no WSDL" in assumed(load(process(body), str(tmp_path / "p.bpel")))

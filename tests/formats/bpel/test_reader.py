@@ -105,7 +105,7 @@ def test_constructs_that_need_no_guess(body, time, cost):
         (ASK.replace("/>", ' outputVariable="v"/>') + ANSWER, "answers no one-way invoke"),
         (f"<if>{ASK}<else>{ANSWER}</else></if>", "answers no one-way invoke"),
         (f"<flow>{ASK}{ANSWER}</flow>", "answers no one-way invoke"),
-        (ASK + B + ANSWER, "work in between"),
+        (f"<while>{steps(ASK, B)}</while>{ANSWER}", "work in between"),
         (f'{ASK}<pick><onMessage partnerLink="p"/><onAlarm for="PT1S"/></pick>', "alarm's wait"),
         (f"<scope><reply/></scope><empty/>{B}", "after the reply"),
         (f"<while><sequence>{B}<reply/></sequence></while>", "after the reply"),

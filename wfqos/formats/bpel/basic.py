@@ -25,7 +25,6 @@ from wfqos.workflow.activities import Activity, Delay, Exit, Retry, Task, Throw
 
 _HUMAN = re.compile("(?i)peopleActivity|humanTask|userTask")
 _RETRY = {"interval": "interval", "backoff": "backoff", "maxInterval": "max_interval"}
-_OVERLAP = "the call that it answers is counted at its invoke, not beside the work in between"
 
 
 class BasicReader:
@@ -83,8 +82,6 @@ class BasicReader:
         identity["name"] = identity["name"] or _operation(message)
         if "duration" in self.given(message):
             return Delay(self.given(message)["duration"], **identity)
-        if message in messages.overlapped:
-            return noted(Delay(**identity), _OVERLAP)
         if message in messages.requests or messages.starts & {message, message.getparent()}:
             return Delay(**identity)
         return Delay(None, note="it waits for a message that answers no one-way invoke", **identity)
@@ -139,7 +136,10 @@ class BasicReader:
             return Exit(**identity)
         throw = Throw(self.faults.thrown_by(element), **identity)
         if self.faults.is_doubtful(element):
-            return noted(throw, "its data is taken to fit a catch that names the fault")
+            return noted(
+                throw,
+                "with no WSDL to tell, its data is taken to fit only a catch that names the fault",
+            )
         return throw
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import cached_property
 from typing import NamedTuple
 
 from wfqos.formats.bpel.annotations import QOS
 from wfqos.formats.bpel.document import Document, attribute, inherits
 from wfqos.formats.bpel.names import unescape
+from wfqos.formats.bpel.wsdl import message_elements
 from wfqos.formats.xml import Element, namespace
 
 # All but joinFailure, which exitOnStandardFault leaves alone.
@@ -51,6 +53,12 @@ class Faults:
         for fault in dict.fromkeys(self._faults.values()):
             self._alike[fault.name].append(fault)
             self._alike[fault.data].append(fault)
+        catches = map(self._faults.__getitem__, document.every("catch"))
+        self._typed = {wanted for wanted in catches if wanted.data}
+        self._wants_elements = any(w.data and w.data.kind == "element" for w in self._typed)
+        for fault in dict.fromkeys(self._faults.values()):
+            if part := self._only_part(fault.data):
+                self._alike[part].append(fault)
 
     def thrown_by(self, throw: Element) -> str:
         return str(self._faults[throw])
@@ -61,10 +69,12 @@ class Faults:
         return is_standard and inherits(throw, "exitOnStandardFault")
 
     def is_doubtful(self, throw: Element) -> bool:
-        """Whether it takes the WSDL to tell if a catch of this name fits the thrown data."""
+        """Whether it takes a declaration that is not at hand to tell if a catch fits its data."""
         name, data = self._faults[throw]
-        others = (other.data for other in self._alike[name])
-        return data is not None and any(other and other.kind != data.kind for other in others)
+        return data is not None and any(
+            wanted.name in (name, None) and wanted.data and self._may_fit(wanted.data, data)
+            for wanted in self._typed
+        )
 
     def caught_by(self, catches: list[Element]) -> dict[Element, list[str]]:
         """For each catch of one scope, the faults that it takes. None listed means all others."""
@@ -85,15 +95,34 @@ class Faults:
 
     def _rank(self, wanted: Fault, fault: Fault) -> int | None:
         """How well a catch fits a fault of its name or type, best first; None if it does not."""
+        is_exact = wanted.data == fault.data
         if wanted.name is None:
-            return 3
-        if wanted.data == fault.data:
+            return 3 if is_exact else 4
+        if is_exact:
             return 0
         if wanted.data is None:
             return 2
         if fault.data is None:
             return None if self._is_version_2 else 1
-        return 1 if wanted.data.kind != fault.data.kind else None
+        fits = wanted.data == self._only_part(fault.data) or self._may_fit(wanted.data, fault.data)
+        return 1 if fits else None
+
+    def _may_fit(self, wanted: Data, thrown: Data) -> bool:
+        """Whether they differ, but what is known of them does not rule a fit out."""
+        if (wanted.kind, thrown.kind) == ("element", "message"):
+            return thrown.name not in self._message_elements
+        return wanted.kind != thrown.kind and (wanted.kind, thrown.kind) != ("message", "element")
+
+    def _only_part(self, data: Data | None) -> Data | None:
+        """The element of a message that has just one part: a catch of that takes the message."""
+        if data is None or data.kind != "message" or not self._wants_elements:
+            return None
+        element = self._message_elements.get(data.name)
+        return Data("element", element) if element else None
+
+    @cached_property
+    def _message_elements(self) -> dict[str, str | None]:
+        return message_elements(self._document)
 
     def _fault(self, element: Element) -> Fault:
         name = attribute(element, "faultName", "faultname")

@@ -21,12 +21,16 @@ from wfqos.formats.bpel.conditions import (
 from wfqos.formats.bpel.document import CHOICES, HANDLERS, Document, inherits
 from wfqos.formats.bpel.names import unescape
 from wfqos.formats.bpel.notes import noted
+from wfqos.formats.unread import Unread
 from wfqos.formats.xml import Element, local_name
 from wfqos.workflow.activities import Activity, Join, Link
 
 
 class Links:
-    def __init__(self, document: Document, annotations: dict[Element, dict[str, Any]]) -> None:
+    def __init__(
+        self, document: Document, annotations: dict[Element, dict[str, Any]], unread: Unread
+    ) -> None:
+        self._unread = unread
         self._document = document
         self._annotations = annotations
         self._open: ChainMap[str, dict[str, Any]] = ChainMap()
@@ -91,12 +95,11 @@ class Links:
             else:
                 note = "its join condition tests more than links, so it runs if any link is true"
                 activity = noted(activity, note)
-        if inherits(element, "suppressJoinFailure"):
-            return activity
-        if self._verdict(activity.join or Join("any", activity.targets)):
-            return activity
-        note = "it is skipped if its join fails, where an engine would raise joinFailure"
-        return noted(activity, note)
+        is_suppressed = inherits(element, "suppressJoinFailure")
+        if not is_suppressed and not self._verdict(activity.join or Join("any", activity.targets)):
+            text = "an activity is skipped if its join fails, where an engine raises joinFailure"
+            self._unread.assume(text, activity.place)
+        return activity
 
     def _verdict(self, join: str | Join) -> bool | None:
         """The join's value in every run, or None if that may vary."""

@@ -5,7 +5,15 @@ from __future__ import annotations
 from collections import defaultdict
 from itertools import takewhile
 
-from wfqos.formats.bpel.document import CHOICES, Document, is_on, partner_of
+from wfqos.formats.bpel.document import (
+    CHOICES,
+    INSTANT,
+    LOOPS,
+    Document,
+    attribute,
+    is_on,
+    partner_of,
+)
 from wfqos.formats.xml import Element
 
 # How many of a partner's latest unanswered invokes a message is tried against.
@@ -13,16 +21,29 @@ _LOOK_BACK = 16
 
 
 class Messages:
-    """`overlapped` holds the answers that are awaited only after other work."""
+    """`answers` has the messages that answer each one-way invoke: more than one are rivals."""
 
     def __init__(self, document: Document) -> None:
         self._document = document
         self._unanswered: dict[str | None, list[Element]] = defaultdict(list)
         self._last_answer: dict[str | None, Element] = {}
         self.requests: dict[Element, Element] = {}
-        self.overlapped: set[Element] = set()
+        self.answers: dict[Element, list[Element]] = {}
         self.starts = self._starts()
         self._pair()
+
+    def unanswered(self) -> list[Element]:
+        """The invokes that send something, and to which nothing comes back."""
+        sent = (invoke for invokes in self._unanswered.values() for invoke in invokes)
+        return [invoke for invoke in sent if attribute(invoke, "inputVariable", "inputContainer")]
+
+    def is_awaited_at_once(self, invoke: Element) -> bool:
+        """A quick test for the commonest case, in which nothing can overlap with the call."""
+        word, parent = self._document.word, invoke.getparent()
+        following = next((e for e in invoke.itersiblings() if word(e) not in INSTANT), None)
+        in_sequence = parent is not None and word(parent) == "sequence"
+        is_linked = len(invoke) and self._document.child(invoke, "source", "sources") is not None
+        return in_sequence and not is_linked and self.answers[invoke] == [following]
 
     def _starts(self) -> set[Element]:
         takers = self._document.every("receive", "pick")
@@ -31,22 +52,35 @@ class Messages:
         return marked or set(first).intersection(takers)
 
     def _pair(self) -> None:
-        document, last_work = self._document, None
-        for element in document.every("invoke", "wait", "receive", "onMessage"):
-            word, partner = document.word(element), partner_of(element)
-            if word in ("invoke", "wait"):
-                last_work = element
+        document = self._document
+        for element in document.every("invoke", "receive", "onMessage"):
+            partner = partner_of(element)
+            if document.word(element) == "invoke":
                 if partner and self._is_one_way(element):
                     self._unanswered[partner].append(element)
             elif self._is_awaited(element):
-                earlier = self._last_answer.get(partner)
+                earlier, unanswered = self._last_answer.get(partner), self._unanswered[partner]
                 if earlier is not None and self._is_rival(element, earlier):
                     self.requests[element] = self.requests[earlier]
-                elif (request := self._claim(element, self._unanswered[partner])) is not None:
+                    self.answers[self.requests[earlier]].append(element)
+                elif (request := self._claim(element, unanswered)) is not None:
                     self.requests[element] = request
                     self._last_answer[partner] = element
-                    if request is not last_work:
-                        self.overlapped.add(element)
+                    for invoke in (*self._alike(request, element, unanswered), request):
+                        self.answers[invoke] = [element]
+
+    def _alike(self, request: Element, answer: Element, unanswered: list[Element]) -> list[Element]:
+        """An answer in a loop of its own also answers the same requests just before this one."""
+        alike: list[Element] = []
+        if unanswered:
+            meeting = _meeting(request, answer)
+            around = takewhile(lambda outer: outer is not meeting, answer.iterancestors())
+            if any(self._document.word(outer) in LOOPS for outer in around):
+                while unanswered and unanswered[-1].get("operation") == request.get("operation"):
+                    if _meeting(unanswered[-1], answer) is not meeting:
+                        break
+                    alike.append(unanswered.pop())
+        return alike
 
     def _is_one_way(self, invoke: Element) -> bool:
         has_parts = self._document.child(invoke, "fromPart", "fromParts") is not None

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import TypeVar
 
+from wfqos.formats.bpel.tree import is_work
 from wfqos.workflow.activities import (
     Activity,
-    Delay,
     Exit,
     Flow,
     Loop,
@@ -63,7 +63,7 @@ class _Precedence:
         """Those after whose end a task or a wait may still be under way."""
         import networkx as nx
 
-        work = [activity for activity in self._activities if _is_work(activity)]
+        work = [activity for activity in self._activities if is_work(activity)]
         busy = [*map(self._start.__getitem__, work), *self._ends_beside(work)]
         pairs = [(moment, _WORK) for moment in busy]
         first = self._earliest_after(replies)
@@ -125,7 +125,3 @@ class _Precedence:
                 found.add(activity)
                 activity = self._parent.get(activity, activity)
         return found
-
-
-def _is_work(activity: Activity) -> bool:
-    return isinstance(activity, Task) or (isinstance(activity, Delay) and activity.duration != 0)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 
 from wfqos.errors import InputError
@@ -21,8 +20,12 @@ from wfqos.formats.bpel.document import (
     attribute,
     is_on,
 )
+from wfqos.formats.bpel.isolation import with_scopes_in_turn
 from wfqos.formats.bpel.links import Links
 from wfqos.formats.bpel.notes import noted, with_early_replies_noted
+from wfqos.formats.bpel.overlap import with_calls_overlapped
+from wfqos.formats.bpel.vocabulary import list_unknown
+from wfqos.formats.unread import Unread
 from wfqos.formats.xml import Element, local_name
 from wfqos.limits import deep_stack
 from wfqos.workflow.activities import (
@@ -53,15 +56,17 @@ _TRIGGERS = {
 def read_bpel(root: Element, file: str) -> Activity:
     """The activities of the process whose root element `parse_xml` gave."""
     with deep_stack():
-        return with_early_replies_noted(_Reader(Document(root, file)).process())
+        return _Reader(Document(root, file)).process()
 
 
 class _Reader:
     def __init__(self, document: Document) -> None:
         self._document = document
         self._basic = BasicReader(document)
-        self._links = Links(document, self._basic.annotations)
-        self._seen: set[Element] = set()
+        self._unread = Unread()
+        self._links = Links(document, self._basic.annotations, self._unread)
+        # For each step, its activity; for a branch of a pick, all that the branch does.
+        self._made: dict[Element, Activity] = {}
 
     def process(self) -> Activity:
         document, root = self._document, self._document.root
@@ -70,9 +75,24 @@ class _Reader:
             raise InputError("the process has no activity", document.place(root), cure)
         process = self._with_handlers(self._body(root), root)
         for element in document.every(*ACTIVITIES):
-            if element not in self._seen:
+            if element not in self._made:
                 raise self._misplaced(element)
-        return process
+        list_unknown(document, self._made, self._unread)
+        for invoke in self._basic.messages.unanswered():
+            text = "a one-way invoke that nothing answers holds the run up for its service's time"
+            self._unread.assume(text, document.place(invoke))
+        return self._unread.noted_in(with_early_replies_noted(self._reordered(process)))
+
+    def _reordered(self, process: Activity) -> Activity:
+        """With what waits for what as an engine has it, where the nesting says otherwise."""
+        made, messages, unread = self._made, self._basic.messages, self._unread
+        process = with_scopes_in_turn(process, self._document, made, unread)
+        answers = {
+            made[invoke]: [made[answer] for answer in answers]
+            for invoke, answers in messages.answers.items()
+            if not messages.is_awaited_at_once(invoke)
+        }
+        return with_calls_overlapped(process, answers, unread)
 
     def _misplaced(self, activity: Element) -> InputError:
         parent = local_name(next(activity.iterancestors()))
@@ -107,17 +127,15 @@ class _Reader:
         return Sequence(steps, element="sequence", place=place, note=note)
 
     def _activity(self, element: Element) -> Activity:
-        self._seen.add(element)
         activity = self._bare(element)
         if note := self._basic.given(element).get("note"):
             activity = replace(activity, note=note)
-        for note in _ignored_extensions(element):
-            activity = noted(activity, note)
-        if not len(element):
-            return activity
-        if self._document.word(element) != "scope":
-            activity = self._with_handlers(activity, element)
-        return self._links.attach(activity, element)
+        if len(element):
+            if self._document.word(element) != "scope":
+                activity = self._with_handlers(activity, element)
+            activity = self._links.attach(activity, element)
+        self._made[element] = activity
+        return activity
 
     def _bare(self, element: Element) -> Activity:
         document, word = self._document, self._document.word(element)
@@ -201,7 +219,7 @@ class _Reader:
         if word == "onAlarm":
             body = _after(self._basic.timer(way), body)
         elif word == "onMessage":
-            body = _after(self._basic.arrival(way), body)
+            body = self._made[way] = _after(self._basic.arrival(way), body)
         label = given.get("label", label) or None
         return Branch(body, given.get("probability"), label, given.get("implicit", False))
 
@@ -289,14 +307,3 @@ def _without_plain_scope(body: Activity) -> Activity:
     if not isinstance(body, Scope) or body.handlers or body.sources or body.targets:
         return body
     return body if body.name or body.note else body.body
-
-
-def _ignored_extensions(element: Element) -> Iterator[str]:
-    """What vendors' settings on an activity would change, if they were counted."""
-    names = {str(key).rpartition("}")[2] for key in (*element.keys(), *(c.tag for c in element))}
-    if "skipCondition" in names:
-        yield "it always runs, whatever its skipCondition"
-    if "failureHandling" in names and whole_number(
-        element.findtext("{*}failureHandling/{*}retryFor")
-    ):
-        yield "the engine's retries are not counted unless qos:attempts gives them"
