@@ -80,14 +80,15 @@ def test_wide_flows_and_parallel_passes(profile_of):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_simulated_runs_fit_their_workflow(profile_of, monkeypatch, seed):
-    cases, call = [[] for _ in range(25)], ledger.Ledger.call
+    cases, call = [[] for _ in range(25)], ledger.Ledger._count
 
-    def logged(self, task, runs):
+    def logged(self, service, runs, works):
+        [task] = (task for task, own in self._services.items() if own is service)
         for run in runs:
-            cases[run].append(task.task)
-        return call(self, task, runs)
+            cases[run].append(task)
+        return call(self, service, runs, works)
 
-    monkeypatch.setattr(ledger.Ledger, "call", logged)
+    monkeypatch.setattr(ledger.Ledger, "_count", logged)
     monkeypatch.setattr(loops, "_MOST_LANES", 1)
     workflow = wq.sequence("first", random_workflow(seed, 2 + seed % 4, EVERYTHING))
     problem = wq.Problem(workflow, random_services(seed, workflow, 1, ["cost"]))

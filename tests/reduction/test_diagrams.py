@@ -5,8 +5,8 @@ import pytest
 
 import wfqos as wq
 from tests.diagrams import disagreements, drawn, evaluated, figures_of, problem_of, random_diagram
-from wfqos.simulation.diagram import play
-from wfqos.simulation.state import NORMAL
+from wfqos.simulation import simulate_with
+from wfqos.simulation.ledger import Service
 
 MODES = ["average", "expected", "worst", "hot-path"]
 
@@ -194,11 +194,10 @@ def test_unsound_diagrams_are_refused_with_their_gateways(text, message, mode):
 
 
 def test_the_token_game_notices_a_deadlock_too():
-    def perform(step, lanes):
-        return np.ones((1, len(lanes))), np.full(len(lanes), NORMAL), np.full(len(lanes), -1)
-
     with pytest.raises(wq.InputError, match="'P1' waits"):
-        play(drawn("X1 a P1 c; X1 b P1").root, 10, 1, perform, np.random.default_rng(0))
+        simulate_with(
+            drawn("X1 a P1 c; X1 b P1").root, dict.fromkeys("abc", Service({})), {}, runs=10
+        )
 
 
 def test_long_and_wide_diagrams_do_not_multiply_their_outcomes():

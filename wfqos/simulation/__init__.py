@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from wfqos.attributes import Kind
+from wfqos.attributes import Attribute, Kind
 from wfqos.formats.catalogue import Catalogue
-from wfqos.limits import deep_stack
 from wfqos.problem.evaluation import service_numbers
 from wfqos.problem.problem import Problem
 from wfqos.problem.spread import spread_of
 from wfqos.simulation.ledger import Ledger, Sampler, Service
 from wfqos.simulation.sample import Sample
+from wfqos.simulation.survey import Survey
 from wfqos.simulation.walker import Walker
 from wfqos.workflow.activities import Activity
-from wfqos.workflow.links import declared_links
+from wfqos.workflow.failures import deciding_clock
 
 # Steps of single runs; a few minutes' worth.
 MOST_WORK = 1e10
-
-_BATCH = 1 << 15
-_MOST_LINK_CELLS = 1 << 22
 
 
 def simulate(
@@ -37,22 +35,44 @@ def simulate(
     budget: float = MOST_WORK,
 ) -> Sample:
     """Without `spread`, every call takes its service's mean. A `part` is run by itself."""
-    root, random = part or problem.workflow.root, np.random.default_rng(seed)
-    known = problem.catalogue.attributes
+    known, services = problem.catalogue.attributes, chosen_services(problem, binding, spread)
+    root = part or problem.workflow.root
+    return simulate_with(root, services, known, attributes, runs=runs, seed=seed, budget=budget)
+
+
+def simulate_with(
+    root: Activity,
+    services: Mapping[str, Service],
+    known: Mapping[str, Attribute],
+    attributes: Iterable[str] | None = None,
+    *,
+    runs: int,
+    seed: int | list[int] = 0,
+    budget: float = MOST_WORK,
+) -> Sample:
+    """Runs with a service for each task, for some of the `known` attributes or for all."""
+    random, survey = np.random.default_rng(seed), Survey(root)
     wanted = {name: known[name] for name in (known if attributes is None else attributes)}
-    ledger = Ledger(list(wanted.values()), chosen_services(problem, binding, spread), runs, random)
-    walker = Walker(root, ledger, random, budget)
-    times = np.empty((len(ledger.clocks), runs))
-    batch = min(_BATCH, _MOST_LINK_CELLS // (len(declared_links(root)) + 1) + 1)
-    with deep_stack():
-        for first in range(0, runs, batch):
-            times[:, first : first + batch] = walker.run(np.arange(first, min(first + batch, runs)))
-    stretch = {
-        flow: dict(zip(ledger.clocks, (total / runs).tolist(), strict=True))
-        for flow, total in walker.stretch.items()
-    }
-    totals = ledger.totals | dict(zip(ledger.clocks, times, strict=True))
-    return Sample(wanted, totals, ledger.calls, stretch)
+    clocks = [name for name, attribute in wanted.items() if attribute.kind is Kind.DURATION]
+
+    def play(booked: Iterable[Attribute], clocks: list[str]) -> Sample:
+        ledger = Ledger(list(booked), clocks, services, runs, random)
+        walker = Walker(root, survey, ledger, random, budget)
+        totals = ledger.totals | dict(zip(clocks, walker.run(runs), strict=True))
+        stretch = {
+            flow: dict(zip(clocks, (total / runs).tolist(), strict=True))
+            for flow, total in walker.stretch.items()
+        }
+        return Sample(wanted, totals, ledger.calls, stretch, draws_failures=survey.has_guards)
+
+    if not survey.is_timed:
+        return play(wanted.values(), clocks)
+    # Each clock decides the runs that it is measured on. With none, only delays take time.
+    deciding = deciding_clock(known.values()) or ""
+    sample = play(wanted.values(), [deciding])
+    others = {name: play((), [name]).totals[name] for name in clocks if name != deciding}
+    totals = {**sample.totals, **others}
+    return replace(sample, totals={name: totals[name] for name in wanted})
 
 
 def chosen_services(

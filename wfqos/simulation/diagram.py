@@ -1,23 +1,53 @@
 """Plays the token game on a diagram as it was drawn, for many runs at once.
 
-No step depends on the clock, so tokens move in any order and carry their own time.
+No step depends on the clock, so tokens move in any order and carry their own time. One that comes
+to a step after its diagram has ended is dropped; a journal strikes out the rest of what is late.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from wfqos.errors import InputError
 from wfqos.simulation.diagram_layout import Edge, layout_of
-from wfqos.simulation.state import NORMAL, Endings, Lanes, Mask, Times
-from wfqos.workflow.diagram import Diagram, Gate, Step
+from wfqos.simulation.state import NORMAL, Endings, Lanes, Mask, Times, is_later, joined
+from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
 
-# Runs a step's activity in some lanes. Gives how long it took, how it ended, and the index of the
-# diagram's boundary that caught its throw, or -1.
-Perform = Callable[[Step, Lanes], tuple[Times, Endings, Lanes]]
+AnyEdge = TypeVar("AnyEdge", Arc, Boundary)
+
+
+class _Tokens(NamedTuple):
+    """A token is `in_handler` from a boundary that took a failure up to an ordinary step."""
+
+    lanes: Lanes
+    times: Times
+    in_handler: Mask
+
+    def only(self, some: Mask | Lanes) -> _Tokens:
+        return _Tokens(self.lanes[some], self.times[:, some], self.in_handler[some])
+
+
+class Done(NamedTuple):
+    """How a step's activity went in each lane.
+
+    `caught` is the rank, among the step's interrupting boundaries, of the one that takes its
+    ending, or -1. Each runs with its one of `shares` in the other lanes, if none `has_failed`.
+    """
+
+    took: Times
+    endings: Endings
+    caught: Endings
+    has_failed: Mask
+    in_handler: Mask
+    shares: list[float]
+
+
+# Runs a step's activity for some tokens.
+Perform = Callable[[Step, Lanes, Times, Mask], Done]
 
 
 def play(
@@ -36,18 +66,19 @@ class _Game:
         random: np.random.Generator,
     ) -> None:
         count = shape[1]
-        self._diagram = diagram
         self._layout = layout_of(diagram)
         self._perform = perform
         self._random = random
         self._end = np.zeros(shape)
         self._endings = np.full(count, NORMAL)
-        self._ready: dict[str, list[tuple[Lanes, Times]]] = defaultdict(list)
+        self._ready: dict[str, list[_Tokens]] = defaultdict(list)
         # For each join: which entrances have a token, how many may still come, and since when.
         self._arrived: dict[str, dict[Edge | None, Mask]] = defaultdict(dict)
         self._coming: dict[str, Lanes] = defaultdict(lambda: np.zeros(count, dtype=np.intp))
         self._latest: dict[str, Times] = defaultdict(lambda: np.zeros(shape))
-        self._put(diagram.start, None, np.arange(count), np.zeros(shape))
+        self._in_handler: dict[str, Mask] = defaultdict(lambda: np.zeros(count, dtype=bool))
+        first = _Tokens(np.arange(count), np.zeros(shape), np.zeros(count, dtype=bool))
+        self._put(diagram.start, None, first)
 
     def finish(self) -> tuple[Times, Endings]:
         has_moved = True
@@ -57,7 +88,7 @@ class _Game:
                 if key in self._arrived:
                     self._join(key)
                 if key in self._ready:
-                    self._run(self._layout.steps[key], *self._take(key))
+                    self._run(self._layout.steps[key], self._take(key))
                     has_moved = True
         for key, entrances in self._arrived.items():
             if any((waiting & (self._endings == NORMAL)).any() for waiting in entrances.values()):
@@ -69,18 +100,19 @@ class _Game:
         cure = "Give each split a join of the same kind."
         return InputError(f"in some runs '{activity.name or key}' {what}", activity.place, cure)
 
-    def _put(self, key: str, by: Edge | None, lanes: Lanes, times: Times) -> None:
-        if not len(lanes):
+    def _put(self, key: str, by: Edge | None, tokens: _Tokens) -> None:
+        if not len(lanes := tokens.lanes):
             return
         self._count(self._layout.awaited_by[key], lanes, 1)
         if key not in self._layout.joins:
-            self._ready[key].append((lanes, times))
+            self._ready[key].append(tokens)
             return
         waiting = self._arrived[key].setdefault(by, np.zeros(len(self._endings), dtype=bool))
         if waiting[lanes].any():
             raise self._fault(key, "gets two tokens by one flow")
         waiting[lanes] = True
-        self._hold(key, lanes, times)
+        self._in_handler[key][lanes] |= tokens.in_handler
+        self._hold(key, lanes, tokens.times)
 
     def _count(self, joins: list[str], lanes: Lanes, change: int) -> None:
         for join in joins:
@@ -101,78 +133,91 @@ class _Game:
                 waiting[lanes] = False
             for join in self._layout.awaited_by[key]:
                 self._coming[join][lanes] -= tokens[lanes] - 1
-            self._ready[key].append((lanes, self._latest[key][:, lanes]))
+            times, in_handler = self._latest[key][:, lanes], self._in_handler[key][lanes]
+            self._ready[key].append(_Tokens(lanes, times, in_handler))
+            self._in_handler[key][lanes] = False
         if len(lanes) == np.count_nonzero(tokens):
             del self._arrived[key]
 
-    def _take(self, key: str) -> tuple[Lanes, Times]:
+    def _take(self, key: str) -> _Tokens:
         """One token for each lane that has any at the step."""
         batches = self._ready.pop(key)
         if len(batches) == 1:
             return batches[0]
-        lanes, times = (np.concatenate(column, axis=-1) for column in zip(*batches, strict=True))
-        first = np.unique(lanes, return_index=True)[1]
-        if len(first) < len(lanes):
+        tokens = _Tokens(*(np.concatenate(own, axis=-1) for own in zip(*batches, strict=True)))
+        first = np.unique(tokens.lanes, return_index=True)[1]
+        if len(first) < len(tokens.lanes):
             # An empty second batch keeps the rest, which may repeat a lane, from being taken whole.
-            rest = (np.delete(lanes, first), np.delete(times, first, axis=1))
-            self._ready[key] = [rest, (lanes[:0], times[:, :0])]
-        return lanes[first], times[:, first]
+            rest = np.delete(np.arange(len(tokens.lanes)), first)
+            self._ready[key] = [tokens.only(rest), tokens.only(rest[:0])]
+        return tokens.only(first)
 
-    def _run(self, step: Step, lanes: Lanes, begin: Times) -> None:
+    def _run(self, step: Step, tokens: _Tokens) -> None:
         layout, key = self._layout, step.id
-        boundaries = layout.boundaries[key]
+        if len(self._end) and (has_ended := self._endings[tokens.lanes] != NORMAL).any():
+            tokens = tokens.only(
+                ~(has_ended & is_later(tokens.times[0], self._end[0, tokens.lanes]))
+            )
+            if not len(tokens.lanes):
+                return
+        lanes, boundaries = tokens.lanes, layout.boundaries[key]
+        if key in layout.ordinary:
+            tokens = tokens._replace(in_handler=np.zeros(len(lanes), dtype=bool))
         for boundary in boundaries:
             if not boundary.interrupts and boundary.probability:
                 fires = self._random.random(len(lanes)) < boundary.probability
-                self._put(boundary.target, boundary, lanes[fires], begin[:, fires])
-        took, endings, caught = self._perform(step, lanes)
-        end = begin + took
-        self._end[:, lanes] = np.maximum(self._end[:, lanes], end)
-        self._endings[lanes] = np.minimum(self._endings[lanes], endings)
+                self._put(boundary.target, boundary, tokens.only(fires))
+        done = self._perform(step, *tokens)
+        end, endings = tokens.times + done.took, done.endings
+        so_far = (self._end[:, lanes], self._endings[lanes])
+        self._end[:, lanes], self._endings[lanes] = joined(so_far, (end, endings))
         self._count(layout.awaited_by[key], lanes, -1)
         # Joins wait for ever for a token that has ended early.
         self._count(layout.holds[key], lanes[endings != NORMAL], 1)
         for join in layout.holds[key]:
             self._hold(join, lanes, end)
-        for index in np.unique(caught[caught >= 0]):
-            thrown = caught == index
-            self._divert(self._diagram.boundaries[index], lanes[thrown], end[:, thrown])
-        goes_on = (endings == NORMAL) & (caught < 0)
-        lanes, end = lanes[goes_on], end[:, goes_on]
-        chances: list[Edge] = [way for way in boundaries if way.interrupts and way.probability]
-        self._leave(step, *self._choose(chances, lanes, end, has_rest=True))
+        tokens = _Tokens(lanes, end, done.in_handler)
+        ways = [way for way in boundaries if way.interrupts]
+        for index in np.unique(done.caught[done.caught >= 0]):
+            self._divert(ways[index], tokens.only(done.caught == index))
+        goes_on = (endings == NORMAL) & (done.caught < 0)
+        chances = {way: share for way, share in zip(ways, done.shares, strict=True) if share}
+        tokens = self._choose(chances, tokens.only(goes_on & ~done.has_failed), has_rest=True)
+        self._leave(step, tokens)
+        if (goes_on & done.has_failed).any():
+            self._leave(step, _Tokens(lanes, end, done.in_handler).only(goes_on & done.has_failed))
 
-    def _divert(self, edge: Edge, lanes: Lanes, times: Times) -> None:
+    def _divert(self, edge: Edge, tokens: _Tokens) -> None:
         """Sends tokens one way and no other. If that can only stop the run, it stops joins too."""
         if edge.target in self._layout.doomed:
-            self._count(self._layout.holds[edge.source], lanes, 1)
-        self._put(edge.target, edge, lanes, times)
+            self._count(self._layout.holds[edge.source], tokens.lanes, 1)
+        self._put(edge.target, edge, tokens)
 
     def _choose(
-        self, edges: list[Edge], lanes: Lanes, times: Times, has_rest: bool = False
-    ) -> tuple[Lanes, Times]:
+        self, shares: Mapping[AnyEdge, float], tokens: _Tokens, has_rest: bool = False
+    ) -> _Tokens:
         """Sends each token along one of the edges, and gives those that take none."""
-        if not edges:
-            return lanes, times
-        bounds = np.cumsum([edge.probability for edge in edges])
-        draws = self._random.random(len(lanes)) * (1.0 if has_rest else bounds[-1])
+        if not shares:
+            return tokens
+        bounds = np.cumsum(list(shares.values()))
+        draws = self._random.random(len(tokens.lanes)) * (1.0 if has_rest else bounds[-1])
         picks = np.searchsorted(bounds, draws, side="right")
-        for index, edge in enumerate(edges):
-            self._divert(edge, lanes[picks == index], times[:, picks == index])
-        return lanes[picks == len(edges)], times[:, picks == len(edges)]
+        for index, edge in enumerate(shares):
+            self._divert(edge, tokens.only(picks == index))
+        return tokens.only(picks == len(shares))
 
-    def _leave(self, step: Step, lanes: Lanes, times: Times) -> None:
+    def _leave(self, step: Step, tokens: _Tokens) -> None:
         arcs = self._layout.arcs[step.id]
         if len(arcs) == 1:
-            self._put(arcs[0].target, arcs[0], lanes, times)
+            self._put(arcs[0].target, arcs[0], tokens)
         elif step.split is Gate.EXCLUSIVE or not arcs:
-            self._choose(list(arcs), lanes, times)
+            self._choose({arc: arc.probability or 0.0 for arc in arcs}, tokens)
         else:
             shares = np.array([[arc.probability] for arc in arcs])
-            drawn = self._random.random((len(arcs), len(lanes))) < shares
+            drawn = self._random.random((len(arcs), len(tokens.lanes))) < shares
             drawn[arcs.index(self._layout.fallback(step.id))] |= ~drawn.any(axis=0)
             for arc, taken in zip(arcs, drawn, strict=True):
                 if np.count_nonzero(shares) < 2:
-                    self._divert(arc, lanes[taken], times[:, taken])
+                    self._divert(arc, tokens.only(taken))
                 else:
-                    self._put(arc.target, arc, lanes[taken], times[:, taken])
+                    self._put(arc.target, arc, tokens.only(taken))

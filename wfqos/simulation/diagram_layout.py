@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from wfqos.workflow.activities import Exit, Throw
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
+from wfqos.workflow.kinds import is_guard
 
 Edge = Arc | Boundary
 
@@ -51,6 +52,7 @@ class Layout:
                     self.holds[key] += [join] if any(e.target in below for e in own) else []
         goals = {key for key in self.order if not self.arcs[key] and not self._stops(key)}
         layers = nx.bfs_layers(graph.reverse(copy=False), list(goals | self.joins))
+        self.ordinary = diagram.ordinary_steps() if is_guard(diagram) else set()
         self.doomed = set(self.order).difference(*layers)
 
     def fallback(self, key: str) -> Arc:
@@ -68,8 +70,13 @@ class Layout:
         throws = bool(boundaries) and any(isinstance(a, Throw) for a in step.activity.walk())
         return [
             *(arc for arc in arcs if arc.probability or arc is spare),
-            *(b for b in boundaries if b.probability or (throws and b.faults is not None)),
+            *(b for b in boundaries if b.probability or _catches(b, throws)),
         ]
+
+
+def _catches(boundary: Boundary, throws: bool) -> bool:
+    takes_throws = throws and boundary.faults is not None
+    return takes_throws or bool(boundary.takes_failures) or boundary.takes_timeouts
 
 
 @lru_cache(maxsize=256)

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import assert_never
 
 import numpy as np
 
 from wfqos.arrays import Floats
 from wfqos.attributes import RETRY_ATTRIBUTE, Attribute, Kind
-from wfqos.simulation.state import Lanes, Times
-from wfqos.workflow.activities import Task
+from wfqos.simulation.guards import waits
+from wfqos.simulation.state import FAILED, NORMAL, Calls, Context, Endings, Lanes, Times
+from wfqos.workflow.activities import Retry, Task
 
 # Draws the figures of so many calls.
 Sampler = Callable[[np.random.Generator, int], Floats]
@@ -27,31 +29,90 @@ class Service:
 
 
 class Ledger:
+    """Keeps time on the `clocks`, and the totals of the `attributes` that are no durations."""
+
     def __init__(
         self,
         attributes: Sequence[Attribute],
+        clocks: Sequence[str],
         services: Mapping[str, Service],
         runs: int,
         random: np.random.Generator,
     ) -> None:
-        self.clocks = [a.name for a in attributes if a.kind is Kind.DURATION]
+        self.clocks = clocks
         self.calls = np.zeros(runs)
         self._booked = [a for a in attributes if a.kind is not Kind.DURATION]
         self.totals = {a.name: np.full(runs, _before_any_call(a)) for a in self._booked}
+        self._can_fail = any(
+            a.name == RETRY_ATTRIBUTE and a.kind is Kind.PROBABILITY for a in attributes
+        )
         self._services = services
         self._random = random
 
-    def call(self, task: Task, runs: Lanes) -> Times:
-        """Calls the task once for each entry of `runs`, and gives the time that each call took."""
+    def call(self, task: Task, context: Context) -> tuple[Times, Endings]:
+        """Calls the task once in each lane, and gives the time that it took and how it ended."""
+        count = len(context.rows)
+        if context.origin is None and not context.is_guarded:
+            return self._call_in_full(task, context.rows), np.full(count, NORMAL)
+        service, retry = self._services[task.task], task.retry or Retry(1)
+        works = service.means.get(RETRY_ATTRIBUTE, 1.0)
+        times, endings, lanes = np.zeros((1, count)), np.full(count, NORMAL), np.arange(count)
+        for number, wait in enumerate(waits(retry), 1):
+            start = times[0, lanes] + wait
+            end = times[0, lanes] = start + self._durations(service, len(lanes))[0]
+            is_drawn = context.is_guarded or number < retry.attempts
+            spares = np.full(len(lanes), 1.0 if is_drawn else works)
+            context.record(Calls(task, lanes, start, end, spares, is_first=number == 1))
+            lanes = lanes[self._random.random(len(lanes)) >= works] if is_drawn else lanes[:0]
+            if not len(lanes):
+                break
+        endings[lanes] = FAILED
+        return times, endings
+
+    def add(self, calls: Calls) -> None:
+        """Books calls that nothing can cancel any more."""
+        if calls.task is None:
+            self.fail(calls.lanes)
+            return
+        service = self._services[calls.task.task]
+        if calls.is_first:
+            self._count(service, calls.lanes, 1.0)
+        self._pay(service, calls.lanes)
+        if self._can_fail:
+            np.multiply.at(self.totals[RETRY_ATTRIBUTE], calls.lanes, calls.spares)
+
+    def fail(self, runs: Lanes) -> None:
+        if self._can_fail:
+            self.totals[RETRY_ATTRIBUTE][runs] = 0.0
+
+    def _call_in_full(self, task: Task, runs: Lanes) -> Times:
+        """A call that nothing can cancel, and whose failure changes nothing that follows."""
         service, retry = self._services[task.task], task.retry
+        works = service.means.get(RETRY_ATTRIBUTE, 1.0)
+        tries = retry.attempts if retry else 1
+        # Keeping each run's chance of success, not a draw of it, shows rare failures.
+        self._count(service, runs, 1 - (1 - works) ** tries if tries > 1 else works)
+        self._pay(service, runs)
+        times = self._durations(service, len(runs))
+        if retry and RETRY_ATTRIBUTE in service.means:
+            failed = np.arange(len(runs))
+            for wait in islice(waits(retry), 1, None):
+                if not len(failed := failed[self._random.random(len(failed)) >= works]):
+                    break
+                self._pay(service, runs[failed])
+                times[:, failed] += wait + self._durations(service, len(failed))
+        return times
+
+    def _count(self, service: Service, runs: Lanes, works: float) -> None:
+        """Books what a call adds once, however many attempts it takes."""
         np.add.at(self.calls, runs, 1.0)
         for attribute in self._booked:
             total, value = self.totals[attribute.name], service.means[attribute.name]
             match attribute.kind:
                 case Kind.PROBABILITY:
-                    tries = retry.attempts if retry and attribute.name == RETRY_ATTRIBUTE else 1
-                    # Keeping each run's chance of success, not a draw of it, shows rare failures.
-                    np.multiply.at(total, runs, 1 - (1 - value) ** tries if tries > 1 else value)
+                    np.multiply.at(
+                        total, runs, works if attribute.name == RETRY_ATTRIBUTE else value
+                    )
                 case Kind.BOTTLENECK:
                     worst = np.minimum if attribute.higher_is_better else np.maximum
                     worst.at(total, runs, value)
@@ -61,26 +122,18 @@ class Ledger:
                     pass  # Each attempt books these.
                 case _:
                     assert_never(attribute.kind)
-        times = self._attempt(service, runs)
-        if retry and RETRY_ATTRIBUTE in service.means:
-            failed, wait = np.arange(len(runs)), retry.interval
-            longest = np.inf if retry.max_interval is None else retry.max_interval
-            for _ in range(1, retry.attempts):
-                failed = failed[self._random.random(len(failed)) >= service.means[RETRY_ATTRIBUTE]]
-                if not len(failed):
-                    break
-                times[:, failed] += min(wait, longest) + self._attempt(service, runs[failed])
-                wait *= retry.backoff
-        return times
 
-    def _attempt(self, service: Service, runs: Lanes) -> Times:
+    def _pay(self, service: Service, runs: Lanes) -> None:
         for attribute in self._booked:
             if attribute.kind is Kind.ADDITIVE:
                 name = attribute.name
                 np.add.at(self.totals[name], runs, self._draw(service, name, len(runs)))
-        times = np.empty((len(self.clocks), len(runs)))
+
+    def _durations(self, service: Service, count: int) -> Times:
+        times = np.zeros((len(self.clocks), count))
         for row, name in enumerate(self.clocks):
-            times[row] = self._draw(service, name, len(runs)) + service.overhead
+            if name in service.means:
+                times[row] = self._draw(service, name, count) + service.overhead
         return times
 
     def _draw(self, service: Service, attribute: str, count: int) -> Floats | float:

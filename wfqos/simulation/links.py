@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wfqos.simulation.state import Endings, Mask, Times
+from wfqos.simulation.state import NORMAL, Endings, Mask, Times, is_later
 from wfqos.workflow.activities import Activity, Join
 from wfqos.workflow.links import declared_links
 
@@ -39,6 +39,16 @@ class Links:
             draws[group] = draws[group] - share
             self.signals[name] = Signal(time, is_true, endings)
 
+    def cancel(self, name: str, time: Times, endings: Endings) -> None:
+        """Makes a link false from `time`, in the lanes that end early before it is settled."""
+        signal = self.signals[name]
+        is_cut = (endings != NORMAL) & is_later(signal.time[0], time[0])
+        self.signals[name] = Signal(
+            np.where(is_cut, time, signal.time),
+            signal.is_true & ~is_cut,
+            np.where(is_cut, endings, signal.endings),
+        )
+
 
 def together(visits: Sequence[Visit]) -> Generator[None, None, list[tuple[Times, Endings]]]:
     """Takes turns among activities until all have ended, as each may wait for another."""
@@ -54,6 +64,16 @@ def together(visits: Sequence[Visit]) -> Generator[None, None, list[tuple[Times,
         if waiting := [visit for visit in reversed(waiting) if visit not in ends]:
             yield
     return [ends[visit] for visit in visits]
+
+
+def finished(visit: Visit) -> tuple[Times, Endings]:
+    """The end of an activity that waits for no link from outside."""
+    while True:
+        try:
+            next(visit)
+        except StopIteration as stop:
+            end: tuple[Times, Endings] = stop.value
+            return end
 
 
 def holds(join: Join, signals: dict[str, Signal], count: int) -> Mask:

@@ -11,7 +11,7 @@ from wfqos.modes import Mode
 from wfqos.problem.model import Limit
 from wfqos.problem.problem import Problem
 from wfqos.simulation.sample import CLEARLY, Estimate, Sample
-from wfqos.simulation.walker import survey
+from wfqos.simulation.survey import Survey
 from wfqos.workflow.activities import Activity
 
 
@@ -32,7 +32,7 @@ class Statistic:
 def statistic_of(problem: Problem, measure: str) -> Statistic | None:
     """None for a part that cannot run by itself, as links cross its boundary."""
     own = problem.model.measures[measure]
-    if not own.is_reported or (own.part and own.part in survey(own.part)[0]):
+    if not own.is_reported or (own.part and own.part in Survey(own.part).crossed):
         return None
     return Statistic(own.part or problem.workflow.root, own.attribute.name, own.level)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wfqos.arrays import Floats
-from wfqos.attributes import Attribute, Kind
+from wfqos.attributes import RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.workflow.activities import Activity
 
 # Chance alone puts an estimate this many standard errors off once in 16,000 times.
@@ -35,6 +35,7 @@ class Sample:
     totals: Mapping[str, Floats]
     calls: Floats
     stretch: Mapping[Activity, Mapping[str, float]]
+    draws_failures: bool = False
 
     def values(self, name: str) -> Floats:
         """Each run's figure. A run without calls has no average, and is left out."""
@@ -58,6 +59,11 @@ class Sample:
         else:
             value = self._without_calls(name)
         margin = errors * error / math.sqrt(max(len(totals) - 1, 1))
+        if self.draws_failures and name == RETRY_ATTRIBUTE and attribute.kind is Kind.PROBABILITY:
+            # Runs with few failures or none do not show how rare they are (Wilson's interval).
+            blind = errors**2 / (2 * len(totals))
+            margin = blind + math.hypot(margin, blind)
+            return Estimate(float(value), max(value - margin, 0.0), min(value + margin, 1.0))
         return Estimate(float(value), float(value - margin), float(value + margin))
 
     def quantile(self, name: str, level: float, errors: float = CLEARLY) -> Estimate:

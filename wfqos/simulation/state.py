@@ -2,85 +2,111 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wfqos.workflow.activities import Activity, Throw
+from wfqos.arrays import Floats
+from wfqos.workflow.activities import Activity, Task
+from wfqos.workflow.failures import SAME_MOMENT
 
-# One row per duration attribute, and one column per lane.
+# One row per duration attribute, and one column per lane. Where time decides, there is one row.
 Times = NDArray[np.float64]
 Lanes = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
-# How each lane ended: NORMAL, or a catcher and a fault. Where several meet, the lowest wins.
+# How each lane ended: one of these, or a catcher and a fault. At one moment, the lowest wins.
 Endings = NDArray[np.int64]
 NORMAL = np.iinfo(np.int64).max
+TIMED_OUT = NORMAL - 1
+FAILED = NORMAL - 2
 EXIT = 0
+
+
+def is_later(time: Floats, other: Floats | float) -> Mask:
+    return time > other * (1 + SAME_MOMENT)
+
+
+def is_failure(endings: Endings) -> Mask:
+    return (endings >= FAILED) & (endings < NORMAL)
+
+
+def joined(one: tuple[Times, Endings], other: tuple[Times, Endings]) -> tuple[Times, Endings]:
+    """The end of two things that run at once: the first early ending, or else the later end."""
+    (time, endings), (other_time, other_endings) = one, other
+    end, ended = np.maximum(time, other_time), np.minimum(endings, other_endings)
+    if len(time) and (ended != NORMAL).any():
+        stop = np.where(endings != NORMAL, time, np.inf)
+        other_stop = np.where(other_endings != NORMAL, other_time, np.inf)
+        end = np.where(ended != NORMAL, np.minimum(stop, other_stop), end)
+        ended = np.where(is_later(stop[0], other_stop[0]), other_endings, ended)
+        ended = np.where(is_later(other_stop[0], stop[0]), endings, ended)
+    return end, ended
+
+
+@dataclass(frozen=True)
+class Calls:
+    """One attempt of a task in some lanes, or with no task, the moment at which their runs failed.
+
+    `spares` is the chance that it does not fail its run. A repeated attempt is not `is_first`.
+    """
+
+    task: Task | None
+    lanes: Lanes
+    start: Floats
+    end: Floats
+    spares: Floats
+    is_first: bool = True
+
+    def where(self, kept: Mask) -> Calls:
+        columns = (self.lanes[kept], self.start[kept], self.end[kept], self.spares[kept])
+        return Calls(self.task, *columns, self.is_first)
+
+
+class Books(Protocol):
+    def add(self, calls: Calls) -> None: ...
 
 
 @dataclass(frozen=True)
 class Context:
-    """Where an activity stands. Each lane has its run, and the fault that it is handling.
+    """Where an activity stands. Each lane has its row in the `books`, and a fault that it handles.
 
     `routes` has the ending that each fault leads to, and `catchers` all that surround the activity.
+    Where calls can still be cancelled, `origin` is each lane's time 0 on the clock of the books.
     """
 
-    runs: Lanes
+    books: Books
+    rows: Lanes
     handling: Endings
     routes: Endings
-    catchers: tuple[int, ...] = (EXIT,)
+    catchers: tuple[int, ...]
+    origin: Floats | None = None
+    is_guarded: bool = False
 
     def only(self, lanes: Lanes) -> Context:
-        return replace(self, runs=self.runs[lanes], handling=self.handling[lanes])
+        origin = None if self.origin is None else self.origin[lanes]
+        return replace(self, rows=self.rows[lanes], handling=self.handling[lanes], origin=origin)
+
+    def after(self, time: Times) -> Context:
+        """The context of what starts at this time."""
+        return self if self.origin is None else replace(self, origin=self.origin + time[0])
+
+    def record(self, calls: Calls) -> None:
+        if len(calls.lanes):
+            shift = 0.0 if self.origin is None else self.origin[calls.lanes]
+            start, end = calls.start + shift, calls.end + shift
+            self.books.add(replace(calls, lanes=self.rows[calls.lanes], start=start, end=end))
+
+    def leave_guard(self, time: Times, endings: Endings) -> Endings:
+        """The endings outside a guard that stands here. Past the outermost, a failure is booked."""
+        if self.is_guarded or not len(lanes := np.flatnonzero(is_failure(endings))):
+            return endings
+        self.record(Calls(None, lanes, time[0, lanes], time[0, lanes], np.zeros(len(lanes))))
+        return np.where(is_failure(endings), NORMAL, endings)
 
 
-class Faults:
-    """Numbers the faults, and their catchers from the outside in. Fault 0 has no name."""
-
-    def __init__(self, root: Activity) -> None:
-        self._numbers: dict[str | None, int] = {None: 0}
-        for activity in root.walk():
-            named = [activity.fault] if isinstance(activity, Throw) else []
-            for catcher in getattr(activity, "handlers", ()):
-                named += catcher.faults[:1]
-            for name in named:
-                self._numbers.setdefault(name, len(self._numbers))
-        self._count = len(self._numbers)
-        self._first_catcher: dict[object, int] = {}
-        self._next_catcher = EXIT + 1
-
-    def number(self, fault: str | None) -> int:
-        return self._numbers[fault]
-
-    def outermost(self, runs: Lanes) -> Context:
-        return Context(runs, np.zeros(len(runs), np.int64), np.full(self._count, EXIT))
-
-    def inside(
-        self, context: Context, owner: object, catches: Sequence[tuple[str, ...] | None]
-    ) -> Context:
-        """The context within `owner`, whose catchers take these faults: () is all, None is none."""
-        first = self._first_catcher.setdefault(owner, self._next_catcher)
-        self._next_catcher = max(self._next_catcher, first + len(catches))
-        routes = context.routes.copy()
-        if () in catches:
-            routes = (first + catches.index(())) * self._count + np.arange(self._count)
-        for index, names in reversed(list(enumerate(catches))):
-            for fault in (self._numbers[name] for name in names or () if name in self._numbers):
-                routes[fault] = (first + index) * self._count + fault
-        catchers = (*context.catchers, *range(first, first + len(catches)))
-        return replace(context, routes=routes, catchers=catchers)
-
-    def caught(self, endings: Endings, owner: object, catchers: int) -> Endings:
-        """Which of the owner's catchers takes each ending, or -1."""
-        index = endings // self._count - self._first_catcher[owner]
-        return np.where((index >= 0) & (index < catchers), index, -1)
-
-    def fault_of(self, endings: Endings) -> Endings:
-        return endings % self._count
-
-    def felt_in(self, context: Context, endings: Endings) -> Endings:
-        """The endings whose catcher surrounds the context; the others are over by then."""
-        return np.where(np.isin(endings // self._count, context.catchers), endings, NORMAL)
+# Gives the duration and the ending in each lane, of an activity that no link crosses.
+Perform = Callable[[Activity, Context], tuple[Times, Endings]]

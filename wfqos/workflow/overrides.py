@@ -21,6 +21,7 @@ from wfqos.workflow.activities import (
 from wfqos.workflow.checks import check_loop, check_shares
 from wfqos.workflow.completion import Catcher
 from wfqos.workflow.diagram import Arc, Diagram, Gate, Step
+from wfqos.workflow.failures import Retried, Timeout
 from wfqos.workflow.kinds import known
 from wfqos.workflow.profile import LoopFigures, Profile
 from wfqos.workflow.workflow import Workflow
@@ -220,7 +221,10 @@ class _Overrides:
         )
 
     def _capped(self, step: Step) -> Step:
-        if isinstance(step.activity, Loop):
+        activity = step.activity
+        while isinstance(activity, Timeout | Retried | Scope):
+            activity = activity.body
+        if isinstance(activity, Loop):
             return step
         found = self._find("loops", step.activity.name, step.id)
         if not found:
