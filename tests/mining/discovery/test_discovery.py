@@ -88,7 +88,7 @@ def test_random_workflows_give_back_their_figures(tmp_path, seed):
         pending += span.children
     calls = Counter(span.name for span in pending if span.kind == "client" and not span.children)
     counted = Counter(row["task"] for row in found.samples)
-    assert {name: counted[name] for name in calls} == calls or seed % len(FORMATS) == 4
+    assert {name: counted[name] for name in calls} == calls
 
 
 def test_a_retry_has_its_waits_and_its_failures(tmp_path):
@@ -154,6 +154,16 @@ def test_a_failure_that_is_passed_on_counts_once(tmp_path):
 
     found = discover(written(tmp_path, [order(n < 5) for n in range(50)]))
     assert validated(found)["availability"].model == pytest.approx(0.9)
+
+
+def test_a_failure_that_the_run_survives_does_not_count(tmp_path):
+    def order(misses, fails):
+        calls = [Made("cache", 0, 1, failed=misses), Made("pay", 2, 8, failed=fails)]
+        return Made("order", 0, 9, calls, failed=fails)
+
+    found = discover(written(tmp_path, [order(n >= 25, n < 3) for n in range(50)]))
+    assert validated(found)["availability"].model == pytest.approx(1 - 3 / 50)
+    assert "failed calls in runs that succeeded do not count as failed: 25" in found.notes
 
 
 def test_work_after_the_answer_costs_but_takes_no_time(tmp_path):

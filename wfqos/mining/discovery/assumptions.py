@@ -9,7 +9,7 @@ from wfqos.figures import counted, duration, percent
 from wfqos.mining.discovery.fit import ENOUGH_RUNS, Correlation, FittedFigure
 from wfqos.mining.discovery.miner import MAX_NESTING, Detail, Miner
 from wfqos.mining.discovery.samples import tasks_with_cost
-from wfqos.mining.discovery.tasks import MeasuredTask
+from wfqos.mining.discovery.tasks import MeasuredTask, survived_failures
 from wfqos.mining.traces import Run
 
 # With fewer calls, a service's 95th percentile is in effect its slowest call.
@@ -90,6 +90,8 @@ def _failure_guesses(
             "retries of an operation that makes calls of its own are a loop, whose count does not "
             "follow the service's failures; only a failure of the last attempt counts"
         )
+    if harmless := survived_failures(runs, miner.retried):
+        yield f"failed calls in runs that succeeded do not count as failed: {len(harmless):,}"
     overcome = miner.handled | miner.retried
     failing = {
         call.run

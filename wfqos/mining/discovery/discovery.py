@@ -17,7 +17,7 @@ from wfqos.mining.discovery.assumptions import dependence_note, guesses
 from wfqos.mining.discovery.fit import FittedFigure, fit_of, strongest_correlation
 from wfqos.mining.discovery.miner import Detail, Miner
 from wfqos.mining.discovery.samples import sample_columns
-from wfqos.mining.discovery.tasks import MeasuredTask, Tasks, minor_tasks
+from wfqos.mining.discovery.tasks import MeasuredTask, Tasks, minor_tasks, survived_failures
 from wfqos.mining.discovery.ties import Tie, ties_among
 from wfqos.mining.traces import Run, Until, runs_of
 from wfqos.mining.traces.calls import BY_TIME
@@ -192,7 +192,7 @@ def _best_model(runs: list[Run], minor: set[str]) -> _Model:
 def _model(runs: list[Run], miner: Miner) -> _Model:
     times = np.array([run.duration for run in runs])
     block, _ = miner.operation([run.entry for run in runs])
-    tasks = Tasks(miner.handled, times)
+    tasks = Tasks(miner.handled | survived_failures(runs, miner.retried), times)
     tasks.add(block)
     root = Writer(tasks).activity(block)
     if any(run.background for run in runs):

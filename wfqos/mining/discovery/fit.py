@@ -66,8 +66,10 @@ def fit_of(
         count = math.ceil(runs * share)
         drawn.append(simulate(problem, binding, runs=count, seed=seed).values(_TIME))
     model = np.concatenate(drawn)
-    mean, error = float(times.mean()), times.std() * math.sqrt(1 / len(times) + 1 / len(model))
-    is_off = abs(model.mean() - mean) > max(3 * error, 0.01 * mean)
+    mean = float(times.mean())
+    # However few the runs, a model that was made from them should come near their mean.
+    tolerated = np.clip(3 * times.std() / math.sqrt(len(times)), 0.01 * mean, 0.03 * mean)
+    is_off = abs(model.mean() - mean) > tolerated + 3 * model.std() / math.sqrt(len(model))
     fit = {"mean": FittedFigure(mean, float(model.mean()), bool(is_off))}
     for name, level in _LEVELS.items():
         margin = 3 * math.sqrt(level * (1 - level) / len(times))

@@ -55,6 +55,18 @@ def minor_tasks(runs: Sequence[Run]) -> set[str]:
     return minor
 
 
+def survived_failures(runs: Sequence[Run], retried: Collection[Call]) -> set[Call]:
+    """Failed calls in runs that succeeded, if the entry point is one that does report failures.
+
+    Those of a task with retries are not among them: they say how often it tries again.
+    """
+    if not any(run.entry.failed for run in runs):
+        return set()
+    retrying = {call.task for call in retried}
+    succeeded = (run for run in runs if not run.entry.failed)
+    return {c for run in succeeded for c in run.walk() if c.failed and c.task not in retrying}
+
+
 class Tasks:
     """`of` has the task of each site, and of each gap whose spread shows in the runs' `times`."""
 
