@@ -35,6 +35,10 @@ RULES = {
     '"Check in requires ID" == "a"': lambda p, c, s: c == A,
     "same provider for bank.pay, ship": lambda p, c, s: p == s != C,
     "same region for front desk, ship": lambda p, c, s: p == c == s,
+    "different provider for bank.pay, ship": lambda p, c, s: p != s or p == C,
+    "Different service for front desk, ship": lambda p, c, s: s not in (p, c),
+    "different region for front desk": lambda p, c, s: p != c,
+    "different service for bank.pay, Check in requires ID, ship": lambda *all_: len({*all_}) == 3,
     "Check in requires ID == a requires ship == Bob's": lambda p, c, s: c != A or s == C,
     "ship == a excludes bank.pay.region == uk": lambda p, c, s: (s, p) != (A, C),
     "provider == acme excludes provider == bolt": lambda *all_: not {A, B} <= set(all_),
@@ -59,6 +63,25 @@ def test_solvers_keep_rules(solver):
     problem = problem_with("same provider for bank.pay, ship", "front desk.cost <= 5")
     result = wq.solve(problem, solver)
     assert (result.status, result.objective) == ("optimal", 0.5 * (20 + 2 * 30) + 20)
+
+
+@pytest.mark.parametrize("solver", ["auto", "exact", "milp"])
+def test_solvers_keep_tasks_apart(solver):
+    result = wq.solve(problem_with("different service for front desk, ship"), solver)
+    assert (result.status, result.objective) == ("optimal", 0.5 * (10 + 2 * 10) + 20)
+
+
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        ("different provider for ship", "fewer than two tasks"),
+        ("different provider for front desk, bank.pay", "names 'bank.pay' twice"),
+        ("different cost for bank.pay, ship", "a figure, not text"),
+    ],
+)
+def test_tasks_that_cannot_differ(rule, cause):
+    with pytest.raises(wq.InputError, match=cause):
+        problem_with(rule)
 
 
 def test_partner_links_tie_their_operations(tmp_path):

@@ -17,6 +17,7 @@ _OPERATORS = ("<=", ">=", "≤", "≥", "<", ">")
 _CONDITION = f"{EQUALS}|{IN}"
 _CONNECTIVE = r"(?<=\s)(?:requires|excludes)(?=\s)"
 _SAME = re.compile(r"same (.+?) (?:for (.+)|per partner ?link)", re.IGNORECASE)
+_DIFFERENT = re.compile(r"different (.+?) for (.+)", re.IGNORECASE)
 _EXAMPLE = "Write it like 'response_time <= 2 s' or 'availability >= 95%'."
 _EXAMPLES = (
     "Write it like 'response_time <= 2 s', 'availability >= 95%', 'region == eu' "
@@ -41,6 +42,8 @@ def add_constraint(draft: Draft, text: str, place: Place) -> None:
             rules.same(same[1], same[2])
         else:
             rules.same_per_partner(same[1])
+    elif different := _DIFFERENT.fullmatch(" ".join(text.split())):
+        Rules(draft, text, place).different(different[1], different[2])
     else:
         raise InputError(f"cannot read the constraint '{text}'", place, _EXAMPLES)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, combinations, pairwise, product
 
 import numpy as np
 
@@ -55,12 +55,21 @@ class Rules:
                     self._pair(first, second, ~triggers[:, np.newaxis] | fits)
 
     def same(self, column: str, names: str) -> None:
-        parts = [named_part(self._draft, name, self._place) for name in listed(names)]
-        tasks = list(dict.fromkeys(task for part in parts for task in part.tasks))
-        if len(tasks) < 2:
-            cure = "List two or more, as in 'same provider for pay, refund'."
-            raise InputError(f"'{self._text}' names fewer than two tasks", self._place, cure)
+        tasks = dict.fromkeys(chain(*self._groups("same", names)))
         self._tie(self._column(column), self._running(tasks))
+
+    def different(self, column: str, names: str) -> None:
+        """Keeps the tasks of each name apart from those of the others, or else from each other."""
+        groups, name = self._groups("different", names), self._column(column)
+        groups = groups if groups[1:] else [[task] for task in groups[0]]
+        running = set(self._running(chain(*groups)))
+        for one, other in combinations(groups, 2):
+            for first, second in product(one, other):
+                if first == second:
+                    cause = f"'{self._text}' names '{first}' twice, and a task has one service"
+                    raise InputError(cause, self._place, "Give the second call a task of its own.")
+                if first in running and second in running:
+                    self._pair(first, second, ~self._agreeing(name, first, second))
 
     def same_per_partner(self, column: str) -> None:
         name, partners = self._column(column), dict[str, list[str]]()
@@ -74,10 +83,21 @@ class Rules:
         for tasks in partners.values():
             self._tie(name, tasks)
 
+    def _groups(self, word: str, names: str) -> list[list[str]]:
+        """The tasks of each name in a list."""
+        groups = [list(named_part(self._draft, name, self._place).tasks) for name in listed(names)]
+        if len(set(chain(*groups))) < 2:
+            cure = f"List two or more, as in '{word} provider for pay, refund'."
+            raise InputError(f"'{self._text}' names fewer than two tasks", self._place, cure)
+        return groups
+
     def _tie(self, column: str, tasks: Sequence[str]) -> None:
         for first, second in pairwise(tasks):
-            left, right = (np.array(self._cells(column, task)) for task in (first, second))
-            self._pair(first, second, (left[:, np.newaxis] == right) & (right != ""))
+            self._pair(first, second, self._agreeing(column, first, second))
+
+    def _agreeing(self, column: str, first: str, second: str) -> Mask:
+        left, right = (np.array(self._cells(column, task)) for task in (first, second))
+        return np.asarray((left[:, np.newaxis] == right) & (right != ""))
 
     def _restrict(self, task: str, allowed: Mask) -> None:
         if not allowed.all():
