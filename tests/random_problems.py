@@ -4,10 +4,14 @@ import random
 from itertools import count
 
 import wfqos as wq
+from wfqos.workflow.activities import Handler, Scope, Throw, Trigger
+from wfqos.workflow.dsl_failures import fallback, race, timeout
 
 ATTRIBUTES = ["response_time", "cost", "availability", "throughput", "reputation", "reliability"]
 BLOCKS = ("sequence", "flow", "switch", "loop")
 EVERYTHING = (*BLOCKS, "repeated", "links", "ends", "parallel", "retry")
+GUARDS = ("fallback", "race", "timeout", "retried")
+FAILURES = (*GUARDS, "catch")
 MODES = ("average", "worst", "hot-path", "expected")
 
 
@@ -76,7 +80,13 @@ class _Workflows:
 
     def step(self, tasks):
         step = self.task() if tasks == 1 else self.group(self.parts(tasks))
-        for feature, share, wrap in (("loop", 0.2, self.loop), ("ends", 0.3, self.early_end)):
+        for feature, share, wrap in (
+            ("loop", 0.2, self.loop),
+            ("ends", 0.3, self.early_end),
+            ("timeout", 0.2, self.timeout),
+            ("retried", 0.15, self.retried),
+            ("catch", 0.2, self.catch),
+        ):
             if feature in self.features and self.chance.random() < share:
                 step = wrap(step)
         return step
@@ -99,8 +109,13 @@ class _Workflows:
         return parts
 
     def group(self, parts):
-        kinds = [kind for kind in ("sequence", "flow", "switch", "links") if kind in self.features]
-        kind = self.chance.choice(kinds)
+        kinds = ("sequence", "flow", "switch", "links", "fallback", "race")
+        kind = self.chance.choice([kind for kind in kinds if kind in self.features])
+        if kind == "fallback":
+            return fallback(*parts)
+        if kind == "race":
+            hedges = [wq.sequence(wq.delay(self.chance.choice([0, 2, 40])), p) for p in parts[1:]]
+            return race(parts[0], *hedges, need=self.chance.choice([1, 1, 2, len(parts)]))
         if kind == "switch":
             shares = [1] + [self.chance.choice([0, 1, 1, 2, 5, 5]) for _ in parts[1:]]
             return wq.switch(*((s / sum(shares), p) for s, p in zip(shares, parts, strict=True)))
@@ -131,6 +146,26 @@ class _Workflows:
             return wq.loop(body, iterations=3, max_iterations=3, concurrency=width)
         figure = self.chance.choice([{"iterations": 2}, {"iterations": 1.5}, {"repeat": 0.1}])
         return self.chance.choice([wq.loop, wq.repeat_until])(body, max_iterations=3, **figure)
+
+    def timeout(self, step):
+        # Services take from 0 to 4, or from 1 to 100.
+        return timeout(step, self.chance.choice([2, 4, 7, 50, 90, 200]))
+
+    def retried(self, step):
+        return wq.retry(step, self.chance.choice([2, 2, 3]), interval=self.chance.choice([0, 1]))
+
+    def catch(self, step):
+        """A handler as files have them, which takes failures."""
+        again = wq.sequence(wq.delay(1), wq.Workflow(Throw(None)))
+        work = wq.sequence(self.chance.choice([wq.delay(7), again, None]) or self.task())
+        handler = Handler(
+            Trigger.FAULT,
+            work.given,
+            probability=self.chance.choice([None, None, 0.3]),
+            takes_failures=True,
+            takes_timeouts=self.chance.random() < 0.5,
+        )
+        return wq.Workflow(Scope(wq.sequence(step).given, (handler,)))
 
     def early_end(self, step):
         if self.chance.random() < 0.4:

@@ -99,10 +99,14 @@ class Faults:
 
     def has_failed(self, endings: Endings) -> Mask:
         """Whether each ending is a failure, a time-out, or a throw that carries one."""
-        return is_failure(endings) | (is_throw(endings) & (endings % self._count < self._names))
+        has_failed, thrown = is_failure(endings), np.flatnonzero(is_throw(endings))
+        has_failed[thrown] = endings[thrown] % self._count < self._names
+        return has_failed
 
     def carrying(self, context: Context, endings: Endings, has_failed: Mask) -> Endings:
         """The endings of a handler, whose throws carry the failure in the lanes that took one."""
+        if not has_failed.any():
+            return endings
         carried = context.routes[endings % self._names]
         return np.where(has_failed & is_throw(endings), carried, endings)
 

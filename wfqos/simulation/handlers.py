@@ -90,8 +90,7 @@ def run_diagram(visitor: Visitor, diagram: Diagram, outside: Context) -> tuple[T
         if ways:
             in_handler = in_handler | ((caught >= 0) & faults.has_failed(endings))
             endings = here.leave_guard(took, np.where(caught < 0, endings, NORMAL))
-        if in_handler.any():
-            endings = faults.carrying(here, endings, in_handler)
+        endings = faults.carrying(here, endings, in_handler)
         return Done(took, endings, caught, has_failed, in_handler, shares)
 
     took, endings = play(diagram, len(context.rows), visitor.clocks, perform, visitor.random)

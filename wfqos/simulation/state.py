@@ -38,7 +38,7 @@ def joined(one: tuple[Times, Endings], other: tuple[Times, Endings]) -> tuple[Ti
     """The end of two things that run at once: the first early ending, or else the later end."""
     (time, endings), (other_time, other_endings) = one, other
     end, ended = np.maximum(time, other_time), np.minimum(endings, other_endings)
-    if len(time) and (ended != NORMAL).any():
+    if len(time) and ended.min() < NORMAL:
         stop = np.where(endings != NORMAL, time, np.inf)
         other_stop = np.where(other_endings != NORMAL, other_time, np.inf)
         end = np.where(ended != NORMAL, np.minimum(stop, other_stop), end)

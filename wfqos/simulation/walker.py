@@ -71,7 +71,7 @@ class Walker(Visitor):
             batch = min(most, fits) if self.survey.is_timed else most
             runs = np.arange(done, min(done + batch, count))
             context = self.faults.outermost(self._ledger, runs)
-            times[:, runs], endings = self.perform(self._root, context)
+            times[:, done : done + batch], endings = self.perform(self._root, context)
             self._ledger.fail(runs[self.faults.has_failed(endings)])
             done += batch
         return times
