@@ -5,11 +5,13 @@ import pytest
 
 import wfqos as wq
 from tests.conftest import ROOT
-from tests.random_problems import EVERYTHING, random_services, random_workflow
+from tests.random_problems import EVERYTHING, random_workflow
+from wfqos.formats.profile import with_profile
 from wfqos.mining.profiling.constructs import rules_for
-from wfqos.simulation import ledger, loops, simulate
-from wfqos.workflow.activities import Delay, Task
+from wfqos.simulation import ledger, loops, simulate_with
+from wfqos.workflow.activities import Delay, Handler, Scope, Task, Trigger
 from wfqos.workflow.diagram import Arc, Diagram, Gate, Step
+from wfqos.workflow.dsl_failures import fallback, race, timeout
 from wfqos.workflow.kinds import KINDS
 from wfqos.workflow.workflow import Workflow
 
@@ -62,6 +64,27 @@ def test_early_ends_and_handlers(profile_of):
     assert list(found.profile["handlers"].values()) == [0.25]
 
 
+def test_a_call_is_taken_to_fail_only_where_nothing_else_fits(profile_of):
+    first = wq.sequence("a", wq.switch("b", wq.delay(0), name="x"))
+    workflow = wq.sequence(fallback(timeout(first, 5), "c"), "e")
+    found = profile_of(workflow, "abe", "ae", "ae", "abce", "ace", "ce")
+    assert found.profile == {"branches": {"x": [0.5, 0.5]}}
+    assert list(found.misfits) == ["5"]
+
+
+def test_retried_steps_and_races(profile_of):
+    again = wq.retry(wq.sequence("a", "b"), 2)
+    assert list(profile_of(again, "ab", "aab", "abab", "aa", "aaab").misfits) == ["4"]
+    quorum = wq.sequence(race("a", "b", wq.sequence(wq.delay(5), "c"), need=2), "e")
+    assert list(profile_of(quorum, "abe", "bace", "ae", "abee").misfits) == ["2", "3"]
+
+
+def test_a_handler_that_takes_failures_counts_them(profile_of):
+    catch_all = Handler(Trigger.FAULT, Task("h"), name="h", takes_failures=None)
+    workflow = Workflow(Scope(wq.sequence("a", "b").given, (catch_all,)))
+    assert profile_of(workflow, "ab", "ah", "abh", "ab").profile == {"handlers": {"h": 0.5}}
+
+
 def test_a_loop_that_is_cut_short_keeps_its_count(profile_of):
     body = wq.switch(wq.sequence("x", wq.exit()), "a")
     found = profile_of(wq.loop(body, name="l"), "aaa", "ax", "aaa", "x")
@@ -79,7 +102,8 @@ def test_wide_flows_and_parallel_passes(profile_of):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_simulated_runs_fit_their_workflow(profile_of, monkeypatch, seed):
+@pytest.mark.parametrize("guards", [(), ("fallback", "race", "retried", "catch")])
+def test_simulated_runs_fit_their_workflow(profile_of, monkeypatch, seed, guards):
     cases, call = [[] for _ in range(25)], ledger.Ledger._count
 
     def logged(self, service, runs, works):
@@ -90,12 +114,13 @@ def test_simulated_runs_fit_their_workflow(profile_of, monkeypatch, seed):
 
     monkeypatch.setattr(ledger.Ledger, "_count", logged)
     monkeypatch.setattr(loops, "_MOST_LANES", 1)
-    workflow = wq.sequence("first", random_workflow(seed, 2 + seed % 4, EVERYTHING))
-    problem = wq.Problem(workflow, random_services(seed, workflow, 1, ["cost"]))
-    simulate(problem, runs=len(cases))
+    work = random_workflow(seed, 2 + seed % 4, (*EVERYTHING, *guards))
+    workflow = wq.sequence("first", fallback(work, "last") if guards else work)
+    services = {task: ledger.Service({"availability": 0.8}) for task in workflow.tasks}
+    simulate_with(workflow.root, services, {}, runs=len(cases))
     found = profile_of(workflow, *cases)
     assert not found.misfits
-    assert problem.replace(profile=found.profile).tasks
+    assert with_profile(workflow, found.profile).tasks
 
 
 def loan(first):

@@ -6,15 +6,27 @@ would find the same runs many times over. What each construct can do is in `cons
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any, assert_never
 
 from wfqos.mining.profiling.constructs import rules_for
 from wfqos.mining.profiling.figures import Counted, Tally
 from wfqos.mining.profiling.links import LinkRules
-from wfqos.mining.profiling.states import UNNAMED, Move, NextCall, Node, Phase, Settled
-from wfqos.workflow.activities import Activity, Flow, Loop, Task
+from wfqos.mining.profiling.states import (
+    FAILED,
+    TIMED_OUT,
+    UNNAMED,
+    Move,
+    NextCall,
+    Node,
+    Phase,
+    Settled,
+)
+from wfqos.workflow.activities import Activity, Flow, Loop, Scope, Task, Trigger
+from wfqos.workflow.diagram import Diagram
+from wfqos.workflow.failures import Timeout
+from wfqos.workflow.kinds import Guard
 
 MOST_MOVES = 1 << 14
 
@@ -26,6 +38,7 @@ class Rules:
         self.root = root
         self._links = LinkRules(root)
         self._constructs = {part: rules_for(part)(part, self._links) for part in root.walk()}
+        self._failures = _ways_to_fail(root)
         self._tasks: dict[Activity, set[str]] = {}
         # Activities that hold a link or an early end, through which they can affect others.
         self._entangled: set[Activity] = set()
@@ -89,9 +102,35 @@ class Rules:
             # An engine may stop parallel work at any time after an early end.
             yield rules.on_fault(node, links, fault)
         else:
-            yield from rules.optional(node, links, call)
+            for move in rules.optional(node, links, call):
+                yield move
+                if move.takes_call and move.node.phase is Phase.OVER:
+                    for way in self._failures.get(node.activity, ()):
+                        yield move._replace(node=rules.over(way), supposes_failure=True)
         for index, part in enumerate(node.parts):
             # Of a loop's passes that have come equally far, one stands for all.
             if not (isinstance(node.activity, Loop) and part in node.parts[:index]):
                 for move in self._optional(part, links, call):
                     yield move._replace(node=node.with_part(index, move.node))
+
+
+def _ways_to_fail(root: Activity) -> dict[Activity, tuple[str, ...]]:
+    """For each activity in which a failed call changes what follows, how a call can fail."""
+    ways: dict[Activity, tuple[str, ...]] = {}
+    for part in root.walk():
+        if part in ways:
+            ways.update(dict.fromkeys(part.children, ways[part]))
+        for child in _guarded_children(part):
+            ways.setdefault(child, (FAILED,))
+        if isinstance(part, Timeout):
+            ways[part.body] = (FAILED, TIMED_OUT)
+    return ways
+
+
+def _guarded_children(part: Activity) -> Sequence[Activity]:
+    if isinstance(part, Scope) and any(h.takes_failures is not False for h in part.handlers):
+        return [part.body, *(h.body for h in part.handlers if h.trigger is not Trigger.FAULT)]
+    if isinstance(part, Diagram):
+        covered = {way.source for way in part.boundaries if way.takes_failures is not False}
+        return [step.activity for step in part.steps if step.id in covered]
+    return part.children if isinstance(part, Guard) else ()

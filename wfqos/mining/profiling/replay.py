@@ -7,7 +7,7 @@ from typing import Any
 
 from wfqos.mining.profiling.choices import Choice, Fit, Section
 from wfqos.mining.profiling.moves import MOST_MOVES, Rules
-from wfqos.mining.profiling.states import NextCall, Node, Phase, Settled, waiting
+from wfqos.mining.profiling.states import Move, NextCall, Node, Phase, Settled, waiting
 
 # For each call of a case, the tasks that its name can mean: one, unless tasks share the name.
 Calls = tuple[tuple[str, ...], ...]
@@ -22,11 +22,23 @@ _MOST_STATES_PER_EVENT = 300
 
 
 def replay(rules: Rules, calls: Calls) -> Fit | str:
-    """How the calls fit the workflow, or else why they do not."""
+    """How the calls fit the workflow with the fewest failures, or else why they do not."""
     states: list[_State] = [(waiting(rules.root), frozenset(), 0)]
     numbers = {states[0]: 0}
     arrivals: _Arrivals = [[]]
-    ends = []
+    ends: list[int] = []
+    # Moves that suppose one more failure wait until the states from `first` on have led nowhere.
+    failing: list[tuple[int, Move]] = []
+    first = 0
+
+    def follow(source: int, move: Move) -> None:
+        state = (move.node, move.links, states[source][2] + move.takes_call)
+        if (target := numbers.setdefault(state, len(states))) == len(states):
+            states.append(state)
+            arrivals.append([])
+        if target >= first:
+            arrivals[target].append((source, move.choices))
+
     for number, (node, links, position) in enumerate(states):
         call = NextCall(calls[position] if position < len(calls) else (), position)
         if node.phase is Phase.DONE and not call.tasks:
@@ -35,11 +47,14 @@ def replay(rules: Rules, calls: Calls) -> Fit | str:
         if len(moves) >= MOST_MOVES or number > _MOST_STATES + _MOST_STATES_PER_EVENT * len(calls):
             return "it has too many possible readings to try"
         for move in moves:
-            state = (move.node, move.links, position + move.takes_call)
-            if (target := numbers.setdefault(state, len(states))) == len(states):
-                states.append(state)
-                arrivals.append([])
-            arrivals[target].append((number, move.choices))
+            if move.supposes_failure:
+                failing.append((number, move))
+            else:
+                follow(number, move)
+        if number + 1 == len(states) and not ends:
+            first = len(states)
+            while failing:
+                follow(*failing.pop())
     if ends:
         return _fit(arrivals, ends)
     names = ["' or '".join(tasks) for tasks in calls]

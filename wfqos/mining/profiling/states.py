@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from wfqos.mining.profiling.choices import Choice
-from wfqos.workflow.activities import Activity
+from wfqos.workflow.activities import Activity, Handler
+from wfqos.workflow.diagram import Boundary
+from wfqos.workflow.failures import Retried
 
 Stage = TypeVar("Stage")
 
 # The fault of an exit, which nothing catches, and of a handler that runs with no named fault.
 EXIT = "\0exit"
 UNNAMED = "\0unnamed"
+# The faults of a call that fails, and of one during which time runs out.
+FAILED, TIMED_OUT = FAILURES = ("\0failed", "\0timed out")
 
 # The links that are settled and not yet used, each with its truth.
 Settled = frozenset[tuple[str, bool]]
@@ -67,12 +71,16 @@ class NextCall(NamedTuple):
 
 
 class Move(NamedTuple):
-    """What an activity and the links become, and the choices made on the way."""
+    """What an activity and the links become, and the choices made on the way.
+
+    A move `supposes_failure` if it takes the log's call to have failed or timed out.
+    """
 
     node: Node[Any]
     links: Settled
     choices: tuple[Choice, ...] = ()
     takes_call: bool = False
+    supposes_failure: bool = False
 
 
 def subsets(count: int) -> Iterator[tuple[int, ...]]:
@@ -80,8 +88,11 @@ def subsets(count: int) -> Iterator[tuple[int, ...]]:
         yield tuple(index for index in range(count) if bits >> index & 1)
 
 
-def catcher(fault: str, catches: list[tuple[str, ...] | None]) -> int | None:
-    """Which of some handlers takes a fault: () takes all that no other names, and None none."""
-    named = [index for index, faults in enumerate(catches) if fault in (faults or ())]
-    found = named or [index for index, faults in enumerate(catches) if faults == ()]
+def catcher(fault: str, catchers: Sequence[Handler | Boundary | Retried]) -> int | None:
+    """Which of them takes a fault: `faults` of () takes all that no other names, and None none."""
+    if fault in FAILURES:
+        takes = [c.takes_timeouts if fault == TIMED_OUT else c.takes_failures for c in catchers]
+        return next((index for index, own in enumerate(takes) if own is not False), None)
+    named = [index for index, own in enumerate(catchers) if fault in (own.faults or ())]
+    found = named or [index for index, own in enumerate(catchers) if own.faults == ()]
     return found[0] if found and fault != EXIT else None

@@ -14,7 +14,12 @@ from wfqos.mining.profiling.constructs.blocks import (
     SwitchRules,
 )
 from wfqos.mining.profiling.constructs.diagrams import DiagramRules
-from wfqos.mining.profiling.constructs.guards import AttemptRules, CancellingRules
+from wfqos.mining.profiling.constructs.guards import (
+    FallbackRules,
+    RaceRules,
+    RetriedRules,
+    TimeoutRules,
+)
 from wfqos.mining.profiling.constructs.scopes import ScopeRules
 from wfqos.workflow.activities import (
     Activity,
@@ -55,9 +60,13 @@ def rules_for(activity: Activity) -> type[Construct[Any, Any]]:
             return ScopeRules
         case Diagram():
             return DiagramRules
-        case Fallback() | Retried():
-            return AttemptRules
-        case Timeout() | Race():
-            return CancellingRules
+        case Fallback():
+            return FallbackRules
+        case Timeout():
+            return TimeoutRules
+        case Retried():
+            return RetriedRules
+        case Race():
+            return RaceRules
         case _:
             assert_never(part)

@@ -11,7 +11,16 @@ from wfqos.mining.profiling.choices import Choice, Section, branches_taken, hand
 from wfqos.mining.profiling.constructs.base import Construct, label_of
 from wfqos.mining.profiling.figures import Counted, Tally
 from wfqos.mining.profiling.links import LinkRules
-from wfqos.mining.profiling.states import Move, Node, Phase, Settled, catcher, subsets, waiting
+from wfqos.mining.profiling.states import (
+    FAILURES,
+    Move,
+    Node,
+    Phase,
+    Settled,
+    catcher,
+    subsets,
+    waiting,
+)
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
 
 # The token that starts a diagram has come by no arc.
@@ -126,14 +135,15 @@ class DiagramRules(Construct[Diagram, Marking]):
         self, step: Step, fault: str | None
     ) -> Iterator[tuple[list[int], tuple[Choice, ...]]]:
         exits = {n: b for n, b in self._boundaries[step.id].items() if b.interrupts}
-        if fault:
-            if (index := catcher(fault, [b.faults for b in exits.values()])) is not None:
-                yield [list(exits)[index]], ()
-            return
 
         def handlers(taken: int | None) -> tuple[Choice, ...]:
             return tuple(handler_ran(b.name, number == taken) for number, b in exits.items())
 
+        if fault:
+            if (index := catcher(fault, list(exits.values()))) is not None:
+                number = list(exits)[index]
+                yield [number], handlers(number) if fault in FAILURES else ()
+            return
         numbers, arcs = list(self._arcs[step.id]), list(self._arcs[step.id].values())
         if len(arcs) < 2 or step.split is Gate.PARALLEL:
             yield numbers, handlers(None)

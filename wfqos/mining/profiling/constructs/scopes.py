@@ -9,7 +9,16 @@ from typing import Any, NamedTuple, assert_never
 from wfqos.mining.profiling.choices import Section, handler_ran
 from wfqos.mining.profiling.constructs.base import Construct
 from wfqos.mining.profiling.figures import Counted, Tally
-from wfqos.mining.profiling.states import UNNAMED, Move, Node, Settled, catcher, subsets, waiting
+from wfqos.mining.profiling.states import (
+    FAILURES,
+    UNNAMED,
+    Move,
+    Node,
+    Settled,
+    catcher,
+    subsets,
+    waiting,
+)
 from wfqos.workflow.activities import Handler, Scope, Trigger
 
 
@@ -41,13 +50,14 @@ class ScopeRules(Construct[Scope, ScopeStage]):
 
     def on_fault(self, node: Node[ScopeStage], links: Settled, fault: str) -> Move:
         handlers = self._handlers(Trigger.FAULT)
-        index = catcher(fault, [handler.faults for handler in handlers])
+        index = catcher(fault, handlers)
         if index is None or isinstance(node.stage, Handling):
             return Move(self.over(fault), links)
         body = handlers[index].body
         others = (other for other in self.activity.children if other is not body)
         handling = self.running(Handling(fault), waiting(body))
-        return Move(handling, self.link_rules.dead(others, links))
+        ran = [handler_ran(h.name, h.body is body) for h in handlers if fault in FAILURES]
+        return Move(handling, self.link_rules.dead(others, links), tuple(ran))
 
     def fault_handled(self, node: Node[ScopeStage]) -> str | None:
         return node.stage.fault if isinstance(node.stage, Handling) else None
