@@ -42,8 +42,11 @@ def visit_scope(
         handling = np.where((caught >= 0) & is_throw(endings), faults.fault_of(endings), usual)
         options.append((handler.body, replace(context, handling=handling)))
     taken = np.where(caught < 0, by_chance, caught)
-    endings = context.leave_guard(time, np.where(caught < 0, endings, NORMAL))
-    time, endings = yield from visitor.one_of(options, taken, time, live, endings)
+    passing = context.leave_guard(time, np.where(caught < 0, endings, NORMAL))
+    if visitor.replay:
+        stops_here = live & (endings != passing)
+        visitor.replay.now[scope] = np.where(stops_here, time, np.inf)
+    time, endings = yield from visitor.one_of(options, taken, time, live, passing)
     return time, faults.carrying(context, endings, has_failed)
 
 
@@ -62,9 +65,6 @@ def _body(
     time, endings = reduce(joined, ends)
     if journal:
         journal.close(time, endings, start)
-    if visitor.replay:
-        own = np.where(live, endings, NORMAL)
-        visitor.replay.now[scope] = np.where(own == NORMAL, 0.0, time), own
     return time, endings
 
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wfqos.simulation.state import NORMAL, Endings, Mask, Times, is_later
+from wfqos.simulation.state import NORMAL, Endings, Mask, Times, is_failure, is_later
 from wfqos.workflow.activities import Activity, Join
 from wfqos.workflow.links import declared_links
 
@@ -29,7 +29,9 @@ class Links:
         self._random = random
 
     def settle(self, source: Activity, time: Times, completed: Mask, endings: Endings) -> None:
+        """A failure leaves them open for ever, unless they leave a scope that `cancel`s them."""
         draws: dict[str, Times] = {}
+        time = np.where(is_failure(endings), np.inf, time)
         for name in source.sources:
             link = self._declared[name]
             group, share = link.choice or name, link.probability or 0.0
@@ -39,15 +41,23 @@ class Links:
             draws[group] = draws[group] - share
             self.signals[name] = Signal(time, is_true, endings)
 
-    def cancel(self, name: str, time: Times, endings: Endings) -> None:
-        """Makes a link false from `time`, in the lanes that end early before it is settled."""
+    def cancel(self, name: str, time: Times) -> None:
+        """Makes a link false from `time`, in the lanes where it is not settled by then.
+
+        It is later by the least that a float can be, so that `withhold` tells effect from cause.
+        """
         signal = self.signals[name]
-        is_cut = (endings != NORMAL) & is_later(signal.time[0], time[0])
+        is_cut = is_later(signal.time[0], time[0])
         self.signals[name] = Signal(
-            np.where(is_cut, time, signal.time),
+            np.where(is_cut, np.nextafter(time, np.inf), signal.time),
             signal.is_true & ~is_cut,
-            np.where(is_cut, endings, signal.endings),
+            np.where(is_cut, NORMAL, signal.endings),
         )
+
+    def withhold(self, name: str, time: Times) -> None:
+        """Keeps a link from a target that is cancelled at `time`, if it comes after that."""
+        signal = self.signals[name]
+        self.signals[name] = replace(signal, time=np.where(signal.time > time, np.inf, signal.time))
 
 
 def together(visits: Sequence[Visit]) -> Generator[None, None, list[tuple[Times, Endings]]]:

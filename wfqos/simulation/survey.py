@@ -21,6 +21,7 @@ class Survey:
         ending: Those that hold an exit or a throw.
         cancelling: Those that run things at once, of which one can end the others by a jump.
         left_by: For a link, the scopes that it leaves and that can cancel its source.
+        entered_by: For a link, those of all such scopes that it enters.
         replayed: The flows that hold such scopes, and that no link crosses.
         has_guards: Whether a failure can change what follows.
         is_timed: Whether the time that calls take can decide anything.
@@ -31,6 +32,7 @@ class Survey:
         self.ending: set[Activity] = set()
         self.cancelling: set[Activity] = set()
         self.left_by: dict[str, list[Scope]] = {}
+        self.entered_by: dict[str, list[Scope]] = {}
         self.replayed: set[Activity] = set()
         self.has_guards = False
         self._loose: dict[Activity, set[str]] = {}
@@ -88,15 +90,16 @@ class Survey:
         if within and runs_in_parallel(scope):
             self.cancelling.add(scope)
         if scope in self.crossed and on_fault and (within or is_guard(scope)):
-            beside = [h.body for h in scope.handlers if h.trigger is Trigger.EVENT]
-            parts = [part for body in (scope.body, *beside) for part in body.walk()]
+            parts = [part for body in covered for part in body.walk()]
             sources = {name for part in parts for name in part.sources}
             targets = {name for part in parts for name in part.targets}
-            # In a plain sequence, whatever follows an early end is skipped at that very moment.
-            if targets - sources or any(map(runs_in_parallel, [scope, *parts])):
+            # In a plain sequence, whatever follows a throw is skipped at that very moment.
+            if is_guard(scope) or targets - sources or any(map(runs_in_parallel, [scope, *parts])):
                 for name in sources - targets:
                     self.left_by.setdefault(name, []).append(scope)
                     self.replayed.add(scope)
+                for name in targets - sources if scope in self.replayed else ():
+                    self.entered_by.setdefault(name, []).append(scope)
 
     def _of(self, activities: Iterable[Activity]) -> _Jumps:
         return _Jumps().union(*(self._jumps.get(activity, ()) for activity in activities))

@@ -24,16 +24,14 @@ _MOST_REPLAYS = 100
 
 @dataclass
 class Replay:
-    """How the bodies of scopes ended in the last playing of a flow, and how they do in this one."""
+    """When scopes cut their bodies short, if ever, in the last playing of a flow and in this."""
 
-    before: dict[Activity, tuple[Times, Endings]] = field(default_factory=dict)
-    now: dict[Activity, tuple[Times, Endings]] = field(default_factory=dict)
+    before: dict[Activity, Times] = field(default_factory=dict)
+    now: dict[Activity, Times] = field(default_factory=dict)
 
     def is_settled(self) -> bool:
         return self.before.keys() == self.now.keys() and all(
-            np.array_equal(old, new)
-            for scope, end in self.now.items()
-            for old, new in zip(self.before[scope], end, strict=True)
+            np.array_equal(self.before[scope], time) for scope, time in self.now.items()
         )
 
 
@@ -144,10 +142,12 @@ class Visitor(ABC):
 
     def _settle_links(self, source: Activity, time: Times, live: Mask, endings: Endings) -> None:
         self._links.settle(source, time, live & (endings == NORMAL), endings)
-        for name in source.sources if self.replay else ():
-            for scope in self.survey.left_by.get(name, ()):
-                if self.replay and scope in self.replay.before:
-                    self._links.cancel(name, *self.replay.before[scope])
+        if self.replay and (ends := self.replay.before):
+            for name in source.sources:
+                for scope in self.survey.left_by.get(name, ()):
+                    self._links.cancel(name, ends[scope])
+                for scope in self.survey.entered_by.get(name, ()):
+                    self._links.withhold(name, ends[scope])
 
     def _settled(
         self, enter: Callable[[Context], tuple[Times, Endings]], context: Context

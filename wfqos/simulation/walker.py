@@ -133,8 +133,9 @@ class Walker(Visitor):
                 slowest = np.maximum(slowest, own.sum(axis=1, where=live))
         if journal:
             journal.close(end, endings, time)
-        stretch = np.abs(end.sum(axis=1, where=live) - slowest)
-        self.stretch[flow] = self.stretch.get(flow, 0.0) + stretch
+        if np.isfinite(slowest).all():
+            stretch = np.abs(end.sum(axis=1, where=live) - slowest)
+            self.stretch[flow] = self.stretch.get(flow, 0.0) + stretch
         return end, endings
 
     def _spend(self, lanes: int, activity: Activity) -> None:
