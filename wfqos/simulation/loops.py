@@ -20,7 +20,7 @@ from wfqos.simulation.state import (
 from wfqos.workflow.activities import Loop
 
 _MOST_LANES = 1 << 16
-_MOST_SLOTS = 1 << 18
+_MOST_SLOTS = 1 << 17
 
 
 def draw_passes(loop: Loop, count: int, random: np.random.Generator) -> Lanes:
@@ -100,7 +100,7 @@ class Passes:
             )
             done += block
             goes_on = (left > block) & runs[:, -1]
-            lanes, free = lanes[goes_on], free[:, goes_on]
+            lanes, free = lanes[goes_on], free.compress(goes_on, axis=1)
 
     def _start_in_time(
         self, lanes: Lanes, done: int, starts: Floats, ends: Floats, endings: Endings
@@ -132,11 +132,11 @@ def _take_slots(free: Times, took: Times, is_fresh: bool) -> Times:
         return starts
     seated = min(slots, took.shape[2]) if is_fresh else 0
     free[:, :, :seated] = took[:, :, :seated]
-    clock, lane = np.indices(free.shape[:2])
+    firsts = np.arange(0, free.size, slots).reshape(free.shape[:2])
     for column in range(seated, took.shape[2]):
-        slot = free.argmin(axis=2)
-        starts[:, :, column] = free[clock, lane, slot]
-        free[clock, lane, slot] += took[:, :, column]
+        slot = firsts + free.argmin(axis=2)
+        starts[:, :, column] = start = free.take(slot)
+        free.put(slot, start + took[:, :, column])
     return starts
 
 

@@ -38,7 +38,7 @@ _WORK_PER_VISIT = 500
 _BATCH = 1 << 15
 _MOST_LINK_CELLS = 1 << 22
 # Journals may hold every call of a batch, so a few runs first show how many of those fit.
-_MOST_HELD = 1 << 22
+_MOST_HELD = 1 << 21
 _TRIAL_BATCH = 8
 
 

@@ -111,6 +111,39 @@ class Stated:
     """
 
 
+class WithBody:
+    body: Activity
+
+    @property
+    def children(self) -> tuple[Activity, ...]:
+        return (self.body,)
+
+    def map_children(self, rewrite: Rewrite) -> Self:
+        return changed(self, body=rewrite(self.body))
+
+
+class WithSteps:
+    steps: tuple[Activity, ...]
+
+    @property
+    def children(self) -> tuple[Activity, ...]:
+        return self.steps
+
+    def map_children(self, rewrite: Rewrite) -> Self:
+        return changed(self, steps=tuple([rewrite(step) for step in self.steps]))
+
+
+class WithBranches:
+    branches: tuple[Activity, ...]
+
+    @property
+    def children(self) -> tuple[Activity, ...]:
+        return self.branches
+
+    def map_children(self, rewrite: Rewrite) -> Self:
+        return changed(self, branches=tuple([rewrite(branch) for branch in self.branches]))
+
+
 @dataclass(frozen=True, eq=False)
 class Task(Activity, Stated):
     """A call. All calls of one `task` get the same service. `partner` is BPEL's partner link."""
@@ -151,30 +184,16 @@ class Throw(Activity, Stated):
 
 
 @dataclass(frozen=True, eq=False)
-class Sequence(Activity, Stated):
+class Sequence(WithSteps, Activity, Stated):
     kind = "sequence"
     steps: tuple[Activity, ...]
 
-    @property
-    def children(self) -> tuple[Activity, ...]:
-        return self.steps
-
-    def map_children(self, rewrite: Rewrite) -> Self:
-        return changed(self, steps=tuple([rewrite(step) for step in self.steps]))
-
 
 @dataclass(frozen=True, eq=False)
-class Flow(Activity):
+class Flow(WithBranches, Activity):
     kind = "flow"
     branches: tuple[Activity, ...]
     links: tuple[Link, ...] = ()
-
-    @property
-    def children(self) -> tuple[Activity, ...]:
-        return self.branches
-
-    def map_children(self, rewrite: Rewrite) -> Self:
-        return changed(self, branches=tuple([rewrite(branch) for branch in self.branches]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +223,7 @@ class Switch(Activity):
 
 
 @dataclass(frozen=True, eq=False)
-class Loop(Activity):
+class Loop(WithBody, Activity):
     """Makes `iterations` passes, or goes round again with probability `repeat`.
 
     A fraction is a mean: 2.25 is two passes, and a third in a quarter of the runs. `max_passes`
@@ -222,13 +241,6 @@ class Loop(Activity):
     tests_first: bool = True
     concurrency: int = 1
     stops_at_max: bool = False
-
-    @property
-    def children(self) -> tuple[Activity, ...]:
-        return (self.body,)
-
-    def map_children(self, rewrite: Rewrite) -> Self:
-        return changed(self, body=rewrite(self.body))
 
 
 class Trigger(StrEnum):

@@ -40,10 +40,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Self
 
 from wfqos.attributes import Attribute, Kind
-from wfqos.workflow.activities import Activity, Retry, Rewrite, Stated, changed
+from wfqos.workflow.activities import Activity, Retry, Stated, WithBody, WithBranches, WithSteps
 
 SAME_MOMENT = 1e-9
 
@@ -55,22 +54,15 @@ def deciding_clock(attributes: Iterable[Attribute]) -> str | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Fallback(Activity, Stated):
+class Fallback(WithSteps, Activity, Stated):
     """Starts each step when the one before has failed or timed out, and ends as its last did."""
 
     kind = "fallback"
     steps: tuple[Activity, ...]
 
-    @property
-    def children(self) -> tuple[Activity, ...]:
-        return self.steps
-
-    def map_children(self, rewrite: Rewrite) -> Self:
-        return changed(self, steps=tuple([rewrite(step) for step in self.steps]))
-
 
 @dataclass(frozen=True, eq=False)
-class Timeout(Activity, Stated):
+class Timeout(WithBody, Activity, Stated):
     """Cancels its body after `duration` milliseconds and ends by a time-out, unless it has ended.
 
     Around a task with a `retry` it limits all attempts together; `Retried(Timeout(task))` limits
@@ -81,16 +73,9 @@ class Timeout(Activity, Stated):
     body: Activity
     duration: float
 
-    @property
-    def children(self) -> tuple[Activity, ...]:
-        return (self.body,)
-
-    def map_children(self, rewrite: Rewrite) -> Self:
-        return changed(self, body=rewrite(self.body))
-
 
 @dataclass(frozen=True, eq=False)
-class Retried(Activity, Stated):
+class Retried(WithBody, Activity, Stated):
     """Waits, and starts its body afresh, if that ends in a way that it takes.
 
     It takes failures, time-outs, and throws of `faults` (any fault if that is empty, none if it is
@@ -104,16 +89,9 @@ class Retried(Activity, Stated):
     takes_failures: bool = True
     takes_timeouts: bool = True
 
-    @property
-    def children(self) -> tuple[Activity, ...]:
-        return (self.body,)
-
-    def map_children(self, rewrite: Rewrite) -> Self:
-        return changed(self, body=rewrite(self.body))
-
 
 @dataclass(frozen=True, eq=False)
-class Race(Activity, Stated):
+class Race(WithBranches, Activity, Stated):
     """Starts all branches, and cancels the rest once `need` have ended normally, or no longer can.
 
     In the second case it ends by a time-out if all the branches lost by then timed out, and else
@@ -124,10 +102,3 @@ class Race(Activity, Stated):
     kind = "race"
     branches: tuple[Activity, ...]
     need: int = 1
-
-    @property
-    def children(self) -> tuple[Activity, ...]:
-        return self.branches
-
-    def map_children(self, rewrite: Rewrite) -> Self:
-        return changed(self, branches=tuple([rewrite(branch) for branch in self.branches]))
