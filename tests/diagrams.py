@@ -9,8 +9,7 @@ import numpy as np
 
 import wfqos as wq
 from wfqos.simulation import simulate
-from wfqos.simulation.survey import Survey
-from wfqos.workflow.activities import Delay, Exit, Loop, Task, Throw
+from wfqos.workflow.activities import Delay, Exit, Task, Throw
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
 from wfqos.workflow.workflow import Workflow
 
@@ -126,18 +125,16 @@ def random_diagram(seed, size=6, strays=1):
     return Workflow(diagram(size, True))
 
 
-def is_simplified(workflow):
-    """Whether the reducer counts cancelled work in full, or a pool as waves."""
-    loops = [part for part in workflow.root.walk() if isinstance(part, Loop)]
-    has_pool = any(1 < loop.concurrency < (loop.iterations or 0) for loop in loops)
-    return has_pool or Survey(workflow.root).is_timed
+def is_simplified(problem):
+    """Whether the problem says that it counts work in full which a run would cancel."""
+    return any("is not cancelled" in assumption.text for assumption in problem.assumptions)
 
 
 def disagreements(workflow, runs=4000, profile=None):
     """The figures whose expected value lies outside the simulator's confidence interval."""
     problem, binding = problem_of(workflow, profile=profile)
     expected, sample = wq.evaluate(problem, binding), simulate(problem, binding, runs=runs, seed=1)
-    if is_simplified(problem.workflow):
+    if is_simplified(problem):
         return {}
     means = {name: sample.mean(name) for name in FIGURES}
     return {

@@ -32,6 +32,14 @@ from wfqos.benchmark.generator import generate_services as generate_services
 from wfqos.errors import InputError as InputError
 from wfqos.errors import InputWarning as InputWarning
 from wfqos.errors import Place as Place
+from wfqos.expressions.failures import Chosen as Chosen
+from wfqos.expressions.failures import Computed as Computed
+from wfqos.expressions.failures import Failure as Failure
+from wfqos.expressions.failures import Opaque as Opaque
+from wfqos.expressions.failures import Ratio as Ratio
+from wfqos.expressions.failures import Rounds as Rounds
+from wfqos.expressions.failures import Shortest as Shortest
+from wfqos.expressions.failures import Success as Success
 from wfqos.expressions.nodes import Constant as Constant
 from wfqos.expressions.nodes import Expression as Expression
 from wfqos.expressions.nodes import Leaf as Leaf
@@ -47,6 +55,7 @@ from wfqos.expressions.variables import Draw as Draw
 from wfqos.expressions.variables import InTurn as InTurn
 from wfqos.expressions.variables import LongestPath as LongestPath
 from wfqos.expressions.variables import OneOf as OneOf
+from wfqos.expressions.variables import Pooled as Pooled
 from wfqos.expressions.variables import Repeated as Repeated
 from wfqos.expressions.variables import Slowest as Slowest
 from wfqos.expressions.variables import Statistic as Statistic
@@ -92,6 +101,9 @@ from wfqos.workflow.dsl import scope as scope
 from wfqos.workflow.dsl import sequence as sequence
 from wfqos.workflow.dsl import switch as switch
 from wfqos.workflow.dsl import throw as throw
+from wfqos.workflow.dsl_failures import fallback as fallback
+from wfqos.workflow.dsl_failures import race as race
 from wfqos.workflow.dsl_failures import retry as retry
+from wfqos.workflow.dsl_failures import timeout as timeout
 from wfqos.workflow.workflow import Workflow as Workflow
 from wfqos.workflow.workflow import from_networkx as from_networkx

@@ -74,8 +74,8 @@ def test_tape_and_walk_agree_on_links_early_ends_and_distributions():
         limits = ["p90(cost) <= 1"] if seed % 4 == 0 else []
         services = random_services(seed, workflow)
         problem = wq.Problem(workflow, services, mode="expected", constraints=limits)
-        if problem.model.has_statistics:
-            continue  # The tape leaves distributions to the walk.
+        if problem.model.has_statistics or not problem.model.is_monotone:
+            continue  # The tape leaves distributions and cancellation to the walk.
         both_evaluators(problem, seed, 5)
         kinds |= {
             type(node).__name__

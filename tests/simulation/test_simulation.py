@@ -84,10 +84,10 @@ def test_long_loops_are_simulated_within_a_budget():
 
 
 def disagreements(workflow, seed):
-    if is_simplified(workflow):
-        return
     services = random_services(seed, workflow, most=1)
     problem = wq.Problem(workflow, services, mode="expected", minimize="cost")
+    if is_simplified(problem):
+        return
     sample = simulate(problem, runs=10_000, seed=seed)
     for name, value in wq.evaluate(problem).items():
         found = sample.mean(name, ERRORS)

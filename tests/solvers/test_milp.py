@@ -2,6 +2,7 @@ import csv
 import random
 import signal
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 import wfqos as wq
 from tests.random_problems import random_binding, random_workflow
 from tests.random_rules import provable_problem, with_random_rules
+from wfqos.solvers.failures import search_with_failures
 from wfqos.solvers.milp import prove_best
 from wfqos.solvers.milp.branch_and_cut import BranchAndCut
 from wfqos.solvers.run import run
@@ -40,6 +42,8 @@ def varied_problem(seed):
 
 
 def check_milp(problem, solver):
+    if callable(solver) and problem.model.essential().acts_on_failures:
+        solver = partial(search_with_failures, plain=solver)
     truth, result = wq.solve(problem, "exhaustive"), wq.solve(problem, solver, time_limit=20)
     assert result.status == truth.status
     if truth.feasible:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TypeVar, cast
 
+from wfqos.expressions.failures import Rounds
 from wfqos.expressions.nodes import (
     Constant,
     Expression,
@@ -61,7 +62,23 @@ class Builder:
         for power, factor in factors:
             for part, inner in self._factors(factor).items() if power else ():
                 form[part] = form.get(part, 0.0) + power * inner
-        return self._product_of(form)
+        return self.zero if self.zero in form else self._product_of(form)
+
+    def times(self, first: Expression, second: Expression) -> Expression:
+        """The product, with its constant factors in front."""
+        weight, factors = 1.0, []
+        for factor in (first, second):
+            terms = self._terms(factor)
+            [(part, own)] = terms.items() if len(terms) == 1 else [(factor, 1.0)]
+            weight *= own
+            factors.append((1.0, part))
+        return self.sum([(weight, self.product(factors))])
+
+    def rounds(self, again: Expression) -> Expression:
+        made = Rounds((again,))
+        if isinstance(again, Constant):
+            return self.constant(made.combine([again.combine([], 1)], 1)[0])
+        return self._once((Rounds, again), made)
 
     def mix_probabilities(self, options: Sequence[Weighted]) -> Expression:
         """Σ weight·option, with the factors that all options have taken out."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from wfqos.arrays import Bindings, Floats
+from wfqos.expressions.failures import Opaque, Rounds
 from wfqos.expressions.nodes import Expression, Tables, nodes_of
 from wfqos.expressions.variables import has_statistics
 from wfqos.expressions.walk import walk
@@ -27,7 +28,7 @@ def make_evaluator(
     columns = {task: column for column, task in enumerate(tasks)}
     walker = Walker(expressions, columns, tables)
     is_small = not walker.operands or walker.operands * expected_rows < _WORK_FOR_TAPE
-    if is_small or walker.has_statistics:
+    if is_small or walker.has_statistics or not walker.fits_the_tape:
         return walker
     from wfqos.expressions.tape import Tape
 
@@ -44,6 +45,7 @@ class Walker:
         self._nodes = nodes_of(*expressions)
         self.operands = sum(len(node.children) for node in self._nodes)
         self.has_statistics = has_statistics(*expressions)
+        self.fits_the_tape = not any(isinstance(node, Opaque | Rounds) for node in self._nodes)
 
     def __call__(self, bindings: Bindings) -> Floats:
         results = np.empty((len(self._expressions), len(bindings)))

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+# A cycle that is never left counts as so many rounds.
+MOST_ROUNDS = 1e12
+
 
 @dataclass(frozen=True)
 class Passes:

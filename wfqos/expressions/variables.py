@@ -14,7 +14,7 @@ import numpy as np
 
 from wfqos.expressions.distributions.calls import Call
 from wfqos.expressions.distributions.convolution import added, repeated
-from wfqos.expressions.distributions.dependent import longest_path
+from wfqos.expressions.distributions.dependent import DRAWS, longest_path
 from wfqos.expressions.distributions.distribution import (
     Distribution,
     in_pairs,
@@ -23,8 +23,15 @@ from wfqos.expressions.distributions.distribution import (
     mixture,
     point,
 )
+from wfqos.expressions.distributions.pools import through_pool
+from wfqos.expressions.failures import Computed
 from wfqos.expressions.nodes import SUM, Column, Expression, Leaf, Term, nodes_of, outcomes_text
 from wfqos.expressions.passes import Passes
+
+SAMPLED_LINKS = (
+    f"from a fixed sample of {DRAWS:,} draws, as links make branches depend on each other"
+)
+SAMPLED_POOL = "from a fixed sample, as a free slot takes the next of items whose times vary"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,6 +136,24 @@ class LongestPath(Variable):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Pooled(Variable):
+    """The time of `count` draws of the one child in so many `slots`, if a free one takes the next.
+
+    It is estimated from a fixed sample.
+    """
+
+    children: tuple[Expression, ...]
+    count: int
+    slots: int
+
+    def distribution(self, parts: Sequence[Distribution]) -> Distribution:
+        return through_pool(parts[0], self.count, self.slots)
+
+    def written(self, parts: Sequence[Term]) -> str:
+        return f"pool({self.count} of {parts[0]} in {self.slots} slots)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Statistic(Expression):
     """The percentile at `level` of the one child, a random variable; with no level, its mean."""
 
@@ -152,7 +177,7 @@ def distribution_of(value: Distribution | Call | float) -> Distribution:
 
 
 def is_random(node: Expression) -> bool:
-    return isinstance(node, Variable | Draw)
+    return node.is_random if isinstance(node, Computed) else isinstance(node, Variable | Draw)
 
 
 def has_statistics(*roots: Expression) -> bool:
@@ -161,4 +186,11 @@ def has_statistics(*roots: Expression) -> bool:
 
 
 def is_sampled(root: Expression) -> bool:
-    return any(isinstance(node, LongestPath) for node in nodes_of(root))
+    return bool(caveats(root))
+
+
+def caveats(root: Expression) -> list[str]:
+    """Why the figure is only an estimate, in words that follow "an estimate"."""
+    kinds: dict[type, str] = {LongestPath: SAMPLED_LINKS, Pooled: SAMPLED_POOL}
+    found = (n.caveat if isinstance(n, Computed) else kinds.get(type(n)) for n in nodes_of(root))
+    return list(dict.fromkeys(filter(None, found)))

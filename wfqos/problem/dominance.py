@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from wfqos.arrays import Floats, Indices
-from wfqos.expressions.nodes import leaves_of
+from wfqos.expressions.failures import Opaque
+from wfqos.expressions.nodes import leaves_of, nodes_of
 from wfqos.expressions.tables import order_keys
 from wfqos.problem.model import Model
 
@@ -25,7 +26,14 @@ def undominated_services(model: Model) -> list[Indices]:
     columns = model.columns
     merits: list[dict[bytes, Floats]] = [{} for _ in model.tasks]
     for name, signs in wanted_directions(model).items():
-        for leaf in leaves_of(model.measures[name].expression):
+        expression = model.measures[name].expression
+        opaque = [] if model.is_monotone or not signs else nodes_of(expression)
+        unordered = set(leaves_of(*(node for node in opaque if isinstance(node, Opaque))))
+        for leaf in unordered:
+            # Each service gets a place that no other one beats.
+            places = np.arange(len(model.tables[leaf]), dtype=np.float64)
+            merits[columns[leaf.task]] |= {b"up": places, b"down": -places}
+        for leaf in (leaf for leaf in leaves_of(expression) if leaf not in unordered):
             for merit in (sign * key for sign in signs for key in order_keys(model.tables[leaf])):
                 merits[columns[leaf.task]][merit.tobytes()] = merit
     permits = [(rule.task, rule.allowed) for rule in model.restrictions]

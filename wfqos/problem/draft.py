@@ -7,17 +7,19 @@ from functools import partial
 
 from wfqos.attributes import KNOWN_ATTRIBUTES, RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.errors import InputError, Place, suggest
-from wfqos.expressions.distributions.dependent import DRAWS
-from wfqos.expressions.nodes import Column, Expression, Leaf, leaves_of
+from wfqos.expressions.failures import Chosen, Computed, acts_on_failures
+from wfqos.expressions.nodes import Column, Expression, Leaf, leaves_of, nodes_of
 from wfqos.expressions.tables import extremes
-from wfqos.expressions.variables import has_statistics, is_sampled
+from wfqos.expressions.variables import caveats, has_statistics, is_sampled
 from wfqos.formats.catalogue.catalogue import Catalogue
 from wfqos.modes import Mode
 from wfqos.problem.evidence import thin_data
 from wfqos.problem.leaves import leaf_table
 from wfqos.problem.matching import rows_of_tasks
 from wfqos.problem.model import Limit, Measure, Model, Objective, PairRule, Restriction
-from wfqos.problem.spread import has_spread
+from wfqos.problem.probes import figure_range
+from wfqos.problem.timing import Services, described, last_moment
+from wfqos.reduction.failures.deadlines import TimeLimit
 from wfqos.reduction.reduction import Reduction
 from wfqos.workflow.activities import Activity
 from wfqos.workflow.completion import Assumption
@@ -38,15 +40,18 @@ class Draft:
         self.pair_rules: list[PairRule] = []
         self._assumptions: list[Assumption] = []
         self._reductions: dict[tuple[Mode, Activity | None], Reduction] = {}
+        self._services = Services(catalogue)
         # A task off the hot path still runs at times, so it still needs a service.
         can_run = {*self.reduction(Mode.AVERAGE).calls, *self.reduction(mode).calls}
-        self.rows = rows_of_tasks(workflow, can_run, catalogue)
+        self.rows = self._services.rows = rows_of_tasks(workflow, can_run, catalogue)
         for name in catalogue.attributes:
             self.measure(name, Place())
+        for limit in self.reduction(Mode.AVERAGE).time_limits():
+            self._demand_a_chance(limit)
 
     def reduction(self, mode: Mode, part: Activity | None = None) -> Reduction:
         if (mode, part) not in self._reductions:
-            self._reductions[mode, part] = Reduction(self.workflow, mode, part)
+            self._reductions[mode, part] = Reduction(self.workflow, mode, part, self._services)
         return self._reductions[mode, part]
 
     def attribute(self, typed: str, place: Place) -> Attribute:
@@ -98,7 +103,10 @@ class Draft:
 
     def extremes(self, measure: str) -> tuple[float, float]:
         """The measure with each call at its lowest value, and at its highest."""
-        return extremes(self.measures[measure].expression, self.tables)
+        own = self.measures[measure]
+        if acts_on_failures(own.expression):
+            return figure_range(self.model(Objective(measure, False, {})), measure)
+        return extremes(own.expression, self.tables)
 
     def assumptions(self) -> tuple[Assumption, ...]:
         found = [*self.workflow.assumptions, *self.catalogue.assumptions, *self._assumptions]
@@ -128,18 +136,38 @@ class Draft:
 
     def _tabulated(self, expression: Expression) -> Expression:
         for leaf in leaves_of(expression):
-            if leaf not in self.tables:
+            if isinstance(leaf, Chosen):
+                self.tables[leaf] = self._services.table(leaf.task)
+            elif leaf not in self.tables:
                 self.tables[leaf] = leaf_table(leaf, self.catalogue, self.rows[leaf.task])
         return expression
 
+    def _demand_a_chance(self, limit: TimeLimit) -> None:
+        """Rules out the bindings with which no run beats a time-out, unless that is all of them."""
+        name, edge = described(limit), last_moment(limit)
+        low, high = extremes(self._tabulated(limit.earliest), self.tables)
+        if low > edge:
+            text = f"no run can succeed within {name}, whichever services are chosen"
+            self._assumptions.append(Assumption(text, limit.source.place))
+            return
+        for task in limit.tasks:
+            if (allowed := self._services.quick_enough(task, limit)).any() and not allowed.all():
+                text = f"'{task}' can answer within {name}"
+                self.restrictions.append(Restriction(list(self.rows).index(task), allowed, text))
+        if high > edge and len(leaves_of(limit.earliest)) + bool(limit.earliest.children) > 1:
+            key, clock = f"earliest_end#{len(self.limits) + 1}", f"{self._services.clock}"
+            attribute = self.catalogue.attributes[clock]
+            self.measures[key] = Measure(limit.earliest, attribute, is_reported=False)
+            self.limits.append(Limit(key, True, edge, f"a run can succeed within {name}"))
+
     def _note_precision(self, name: str, place: Place) -> None:
-        if self.measures[name].is_sampled:
-            text = (
-                f"{name} is an estimate from a fixed sample of {DRAWS:,} draws, as links make "
-                "branches depend on each other, so no result that rests on it is proved"
-            )
+        expression = self.measures[name].expression
+        timed = (node for node in nodes_of(expression) if isinstance(node, Computed))
+        if reasons := caveats(expression):
+            text = f"{name} is an estimate {', and '.join(reasons)}"
+            text += ", so no result that rests on it is proved"
             self._assumptions.append(Assumption(text, place))
-        elif has_statistics(self.measures[name].expression):
+        elif has_statistics(expression) or any(node.is_on_a_grid for node in timed):
             text = (
                 f"{name} is computed for independent calls, to within 0.1%; "
                 "limits on it, and proofs, hold to that tolerance"
@@ -147,8 +175,7 @@ class Draft:
             self._assumptions.append(Assumption(text, place))
 
     def _spread_tasks(self, attribute: Attribute) -> set[str]:
-        catalogue, rows = self.catalogue, self.rows.items()
-        return {task for task, own in rows if has_spread(catalogue, attribute.name, own)}
+        return {task for task in self.rows if self._services.varies(task, attribute.name)}
 
     def _note_thin_data(
         self, attribute: Attribute, level: float, name: str, reduction: Reduction

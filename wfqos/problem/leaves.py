@@ -11,6 +11,7 @@ from wfqos.attributes import RETRY_ATTRIBUTE, Kind
 from wfqos.errors import InputError, Place
 from wfqos.expressions.distributions.calls import Attempt, Call, Given, Lognormal
 from wfqos.expressions.distributions.distribution import Distribution, point
+from wfqos.expressions.failures import Chosen, Failure, Service, Shortest, Success
 from wfqos.expressions.nodes import Column, Leaf
 from wfqos.expressions.variables import Draw
 from wfqos.formats.catalogue.catalogue import Catalogue
@@ -19,10 +20,40 @@ from wfqos.workflow.activities import Retry
 
 
 def leaf_table(leaf: Leaf, catalogue: Catalogue, rows: Indices) -> Column:
+    match leaf:
+        case Chosen():
+            return service_table(catalogue, rows)
+        case Success() | Failure():
+            failure = _failures(catalogue, rows) ** (leaf.retry.attempts if leaf.retry else 1)
+            return failure if isinstance(leaf, Failure) else 1 - failure
+        case Shortest():
+            calls = leaf_table(Draw(leaf.task, leaf.attribute), catalogue, rows)
+            return np.array([call.distribution().low for call in calls])
     kind = catalogue.attributes[leaf.attribute].kind
     overhead = catalogue.overhead if kind is Kind.DURATION else 0.0
     means = _means(leaf, catalogue, rows, overhead)
     return _calls(leaf, catalogue, rows, overhead) if isinstance(leaf, Draw) else means
+
+
+def service_table(catalogue: Catalogue, rows: Indices) -> Column:
+    kinds = {name: attribute.kind for name, attribute in catalogue.attributes.items()}
+    means = {name: leaf_table(Leaf("", name), catalogue, rows).tolist() for name in kinds}
+    piling = [name for name, kind in kinds.items() if kind in (Kind.DURATION, Kind.ADDITIVE)]
+    calls = {name: leaf_table(Draw("", name), catalogue, rows) for name in piling}
+    services = [
+        Service(
+            failure,
+            {name: own[index] for name, own in means.items()},
+            {name: own[index] for name, own in calls.items()},
+        )
+        for index, failure in enumerate(_failures(catalogue, rows).tolist())
+    ]
+    return np.array(services, dtype=object)
+
+
+def _failures(catalogue: Catalogue, rows: Indices) -> Floats:
+    known = catalogue.values.get(RETRY_ATTRIBUTE)
+    return np.zeros(len(rows)) if known is None else 1 - known[rows]
 
 
 def _calls(leaf: Draw, catalogue: Catalogue, rows: Indices, overhead: float) -> Column:

@@ -14,6 +14,7 @@ from wfqos.arrays import Bindings, Floats, Indices, Mask
 from wfqos.attributes import Attribute
 from wfqos.errors import InputError
 from wfqos.expressions.evaluator import make_evaluator
+from wfqos.expressions.failures import acts_on_failures, is_monotone
 from wfqos.expressions.nodes import Expression, Tables, leaves_of
 from wfqos.expressions.variables import has_statistics
 from wfqos.workflow.activities import Activity
@@ -152,6 +153,16 @@ class Model:
     def has_statistics(self) -> bool:
         """Whether evaluating a binding takes distributions, and so milliseconds."""
         return has_statistics(*(measure.expression for measure in self.measures.values()))
+
+    @cached_property
+    def acts_on_failures(self) -> bool:
+        """Whether a figure depends on which calls fail, or on which end first."""
+        return acts_on_failures(*(measure.expression for measure in self.measures.values()))
+
+    @cached_property
+    def is_monotone(self) -> bool:
+        """Whether no figure falls when a leaf rises. Pruning and bounds rest on that."""
+        return is_monotone(*(measure.expression for measure in self.measures.values()))
 
     def evaluator(self, expected_rows: float) -> Callable[[Bindings], Values]:
         """Gives every measure for a batch; compiled if `expected_rows` make that worthwhile."""

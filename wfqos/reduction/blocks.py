@@ -1,7 +1,7 @@
 """What a run does, once jumps and links are resolved: the step between graph and expression.
 
 Blocks are the same for all attributes. A block that stands in two places is run twice, with
-independent outcomes.
+independent outcomes. Where the services decide how work ends, see `episodes`.
 """
 
 from __future__ import annotations
@@ -14,7 +14,16 @@ from wfqos.workflow.activities import Retry
 
 
 class Block:
+    """One that `is_weighted` stands for runs whose true chance depends on the services."""
+
     parts: tuple[Block, ...]
+    is_weighted = False
+
+    def __post_init__(self) -> None:
+        for part in self.parts:
+            if part.is_weighted:
+                object.__setattr__(self, "is_weighted", True)
+                break
 
     @property
     def times(self) -> float:
@@ -86,6 +95,19 @@ class Repeat(Block):
     @property
     def times(self) -> float:
         return self.passes.mean
+
+
+@dataclass(frozen=True, eq=False)
+class Pool(Block):
+    """The time of `count` runs of `item` in so many `slots`, if a free slot takes the next.
+
+    Its one part is the same work in waves, which takes as long if all runs are equally long.
+    """
+
+    parts: tuple[Block, ...]
+    item: Block
+    count: int
+    slots: int
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 from wfqos.expressions.nodes import bottom_up
 from wfqos.reduction.blocks import Block, Call, Choice
+from wfqos.reduction.episodes import Settled
 
-Counts = dict[Call, float]
+Counts = dict[Call | Settled, float]
 
 _MOST_PATHS = 256
 
 
 def mean_calls(run: Block) -> Counts:
-    """The mean count of every call that can happen, in the order of the run."""
+    """The mean count of each call and each settled part that can run, in the order of the run."""
     blocks = bottom_up([run], lambda block: block.parts)
     visits = dict.fromkeys(blocks, 0.0) | {run: 1.0}
     for block in reversed(blocks):
         shares = block.weights if isinstance(block, Choice) else [block.times] * len(block.parts)
         for part, share in zip(block.parts, shares, strict=True):
             visits[part] += visits[block] * share
-    return {block: count for block, count in visits.items() if isinstance(block, Call)}
+    return {block: count for block, count in visits.items() if isinstance(block, Call | Settled)}
 
 
 def path_calls(run: Block) -> list[Counts] | None:

@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import assert_never, cast
 
 from wfqos.errors import InputError, quoted
 from wfqos.limits import deep_stack
 from wfqos.modes import Mode
 from wfqos.reduction import endings as ends
-from wfqos.reduction.blocks import NOTHING, Block, Call, Wait, choice, series
-from wfqos.reduction.diagrams import EndlessError, reduce_diagram
-from wfqos.reduction.endings import NORMAL, Endings
-from wfqos.reduction.jumps import Catch, Jump, Routed, with_jumps
+from wfqos.reduction import guards
+from wfqos.reduction.blocks import NOTHING, Block, Call, Wait, series
+from wfqos.reduction.diagrams import EndlessError, WeighedError, reduce_diagram
+from wfqos.reduction.endings import Endings
+from wfqos.reduction.episodes import LOST, NORMAL, Group, Guarded, TopUp, endings_of
+from wfqos.reduction.jumps import has_outer_links, with_jumps
+from wfqos.reduction.likeliest import likeliest, with_likeliest_arcs
 from wfqos.reduction.links.network import reduce_network
+from wfqos.reduction.resolved import Again, ByChance, Catch, Jump, Lose, Routed, Site
 from wfqos.workflow.activities import (
     Activity,
     Delay,
     Exit,
     Flow,
     Join,
-    Link,
     Loop,
     Scope,
     Sequence,
@@ -35,12 +38,8 @@ from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
 from wfqos.workflow.kinds import AnyActivity
 from wfqos.workflow.links import declared_links
 
-
-@dataclass(frozen=True, eq=False)
-class Site(Task):
-    """A call that knows its node in the workflow's graph."""
-
-    site: int = 0
+# A cap on a loop that fewer runs than this reach is no cap.
+_NEGLIGIBLE = 1e-16
 
 
 @deep_stack()
@@ -48,20 +47,20 @@ def run_of(
     root: Activity, mode: Mode, sites: Mapping[Activity, int]
 ) -> tuple[Block, list[Assumption]]:
     """What one run of `root` does. Links to or from the outside of `root` are left out."""
-    activities = with_jumps(_prepared(root, sites))
+    control = _Control(mode, [])
+    activities = with_jumps(_prepared(root, sites), control.assumptions)
     if mode is Mode.HOT_PATH:
-        activities = _likeliest(activities, declared_links(activities))
-    control = _Control(mode)
+        activities = likeliest(activities, declared_links(activities))
     endings = control.endings(activities, is_last=True)
     control.refuse_unbounded()
-    return choice(list(endings.values())), control.assumptions
+    return ends.as_one(endings), list(dict.fromkeys(control.assumptions))
 
 
 def _prepared(root: Activity, sites: Mapping[Activity, int]) -> Activity:
     links = declared_links(root)
 
     def prepare(activity: Activity) -> Activity:
-        if isinstance(activity, Task):
+        if isinstance(activity, Task) and not isinstance(activity, Site):
             activity = Site(**vars(activity), site=sites[activity])
         if not all(name in links for name in activity.sources):
             activity = replace(activity, sources=tuple(n for n in activity.sources if n in links))
@@ -73,34 +72,21 @@ def _prepared(root: Activity, sites: Mapping[Activity, int]) -> Activity:
     return prepare(root)
 
 
-def _likeliest(activity: Activity, links: dict[str, Link]) -> Activity:
-    """Gives all probability to the likeliest way at each decision, the first on a tie."""
-    leaving = [links[name] for name in activity.sources]
-    for link in leaving:
-        rivals = [other for other in leaving if link.choice and other.choice == link.choice]
-        winner = max(rivals, key=lambda rival: rival.probability or 0.0, default=None)
-        is_true = link is winner if winner else (link.probability or 0.0) >= 0.5
-        links[link.name] = replace(link, probability=float(is_true))
-    activity = activity.map_children(lambda child: _likeliest(child, links))
-    if isinstance(activity, Flow):
-        return replace(activity, links=tuple(links[link.name] for link in activity.links))
-    if isinstance(activity, Switch):
-        best = max(activity.branches, key=lambda branch: branch.probability or 0.0)
-        branches = [replace(way, probability=float(way is best)) for way in activity.branches]
-        return replace(activity, branches=tuple(branches))
-    return activity
-
-
 class _Control:
-    def __init__(self, mode: Mode) -> None:
-        self.assumptions: list[Assumption] = []
+    def __init__(self, mode: Mode, assumptions: list[Assumption]) -> None:
+        self.assumptions = assumptions
         self._mode = mode
         self._unbounded: list[Activity] = []
+        self._weighted: dict[Activity, Endings] = {}
 
     def endings(self, activity: Activity, is_last: bool = False) -> Endings:
         """Where nothing follows an activity (`is_last`), all its ways to end count as one."""
-        found = self._endings(activity, is_last)
-        return ends.deterministic(choice(list(found.values()))) if is_last else found
+        if is_last:
+            return ends.deterministic(ends.as_one(self._endings(activity, is_last)))
+        found = self._weighted.get(activity) or ends.regrouped(self._endings(activity, is_last))
+        if any(block.is_weighted for _, block in found.values()):
+            self._weighted[activity] = found
+        return found
 
     def refuse_unbounded(self) -> None:
         if self._unbounded:
@@ -111,10 +97,11 @@ class _Control:
             raise InputError(cause, first.place, cure)
 
     def _endings(self, activity: Activity, is_last: bool) -> Endings:
-        part = cast("AnyActivity | Jump | Catch", activity)
+        part = cast("AnyActivity | Jump | Catch | Lose | ByChance", activity)
         match part:
             case Site():
-                return ends.deterministic(Call(part.task, part.site, part.retry))
+                call = Call(part.task, part.site, part.retry)
+                return endings_of(Guarded(call)) if part.is_guarded else ends.deterministic(call)
             case Delay():
                 return ends.deterministic(Wait(part.duration) if part.duration else NOTHING)
             case Jump():
@@ -124,7 +111,7 @@ class _Control:
             case Flow(links=()):
                 return ends.together(*[self.endings(branch) for branch in part.branches])
             case Flow():
-                return reduce_network(part, self.endings)
+                return self._network(part)
             case Switch():
                 ways = [(way.probability, way.body) for way in part.branches]
                 return ends.mixed([(p, self.endings(body, is_last)) for p, body in ways if p])
@@ -137,10 +124,25 @@ class _Control:
                 reached = [ending for ending in body if ending in part.handlers]
                 handled = {end: self.endings(part.handlers[end], is_last) for end in reached}
                 return ends.followed(body, handled)
-            case Task() | Exit() | Throw() | Scope() | Diagram():
+            case Lose():
+                return ends.deterministic(LOST)
+            case ByChance():
+                alone = (
+                    _prepared(part.measured, {})
+                    if has_outer_links(part.measured)
+                    else part.measured
+                )
+                return endings_of(TopUp(Group((self.endings(alone),)), part.shares))
+            case Fallback():
+                return guards.fallback([self.endings(step) for step in part.steps])
+            case Again():
+                return guards.retried(self.endings(part.body), part.retry, part.taken)
+            case Timeout():
+                return guards.limited(self.endings(part.body), part)
+            case Race():
+                return guards.race([self.endings(branch) for branch in part.branches], part.need)
+            case Task() | Exit() | Throw() | Scope() | Diagram() | Retried():
                 raise TypeError(f"a {part.kind} is rewritten before it is reduced")
-            case Fallback() | Timeout() | Retried() | Race():
-                raise InputError(f"a {part.kind} cannot be reduced", part.place)
             case _:
                 assert_never(part)
 
@@ -160,19 +162,36 @@ class _Control:
         rest = ends.deterministic(series(plain))
         for stretch in reversed(stretches):
             rest = ends.then(stretch, rest)
-            rest = ends.deterministic(choice(list(rest.values()))) if is_last else rest
+            rest = ends.deterministic(ends.as_one(rest)) if is_last else ends.regrouped(rest)
         return rest
+
+    def _network(self, flow: Flow) -> Endings:
+        found, cancels_all = reduce_network(flow, self.endings)
+        if not cancels_all:
+            name = f" '{flow.name}'" if flow.name else ""
+            self._count_in_full(f"links tie the branches of the flow{name} together", flow)
+        return found
+
+    def _count_in_full(self, reason: str, where: Activity) -> None:
+        text = f"{reason}, so what runs there beside an exit, a throw or a failure is not cancelled"
+        self.assumptions.append(Assumption(text, where.place))
 
     def _diagram(self, diagram: Routed, is_last: bool) -> Endings:
         deciders: list[Step] = []
+        unnested: list[Step] = []
         try:
-            found = reduce_diagram(diagram, self.endings, self._mode, deciders, is_last)
-        except EndlessError:
+            found = reduce_diagram(diagram, self.endings, self._mode, deciders, unnested, is_last)
+        except (EndlessError, WeighedError) as error:
             if self._mode is not Mode.HOT_PATH:
                 raise
-            text = "no single path can stand for a cycle here, so it counts as in mode average"
-            self.assumptions.append(Assumption(text, diagram.place))
-            return _Control(Mode.AVERAGE).endings(diagram, is_last)
+            if diagram.has_cycle():
+                text = "no single path can stand for a cycle here, so it counts as in mode average"
+                self.assumptions.append(Assumption(text, diagram.place))
+            diagram = with_likeliest_arcs(diagram) if isinstance(error, WeighedError) else diagram
+            return _Control(Mode.AVERAGE, self.assumptions).endings(diagram, is_last)
+        for fork in unnested:
+            name = fork.activity.name or fork.id
+            self._count_in_full(f"the branches of '{name}' do not nest", fork.activity)
         self._unbounded += [replace(s.activity, name=s.activity.name or s.id) for s in deciders]
         return found
 
@@ -187,6 +206,10 @@ class _Control:
                 # Only a run that makes no pass gets to what follows, and that may be the worst.
                 return ends.mixed([(0.5, unfolded), (0.5, ends.deterministic(NOTHING))])
             return unfolded
-        if loop.repeat is not None:
-            return ends.geometric(body, loop.repeat, loop.tests_first)
-        return ends.counted(body, loop.iterations or 0.0, loop.concurrency)
+        cap = loop.max_passes if loop.stops_at_max else None
+        if loop.repeat is None:
+            passes = loop.iterations or 0.0
+            return ends.counted(body, passes if cap is None else min(passes, cap), loop.concurrency)
+        if cap is not None and loop.repeat ** max(cap - 1, 0) > _NEGLIGIBLE:
+            return ends.capped(body, loop.repeat, loop.tests_first, cap)
+        return ends.geometric(body, loop.repeat, loop.tests_first)

@@ -13,20 +13,29 @@ from wfqos.reduction.blocks import (
     NOTHING,
     Block,
     Parallel,
+    Pool,
     Repeat,
     choice,
     parallel,
     repeat,
     series,
 )
+from wfqos.reduction.episodes import (
+    LOST,
+    NORMAL,
+    Contest,
+    Ended,
+    Group,
+    Refilled,
+    endings_of,
+    is_failure,
+    settled,
+)
 
 Key = TypeVar("Key", bound=Hashable)
 Cases = dict[Key, tuple[float, Block]]
 
-# Endings are numbered so that the larger one wins when parallel branches disagree.
 Endings = Cases[int]
-NORMAL = 0
-EXIT = 2**62
 
 _MOST_ALTERNATIVES = 256
 
@@ -41,6 +50,27 @@ def merge_cases(cases: Iterable[tuple[Key, float, Block]]) -> Cases[Key]:
     for key, probability, block in cases:
         options.setdefault(key, []).append((probability, block))
     return {key: (sum(p for p, _ in found), choice(found)) for key, found in options.items()}
+
+
+def regrouped(endings: Endings) -> Endings:
+    """The same endings. Weighted ones become one episode, whose figures are worked out once."""
+    blocks = [block for _, block in endings.values()]
+    if not any(block.is_weighted for block in blocks):
+        return endings
+    if len(blocks) == 1:
+        return deterministic(settled(blocks[0]), *endings)
+    episodes = {block.episode if isinstance(block, Ended) else None for block in blocks}
+    return endings if len(episodes) == 1 and all(episodes) else endings_of(Group((endings,)))
+
+
+def concluded(ending: int, block: Block) -> Block:
+    """The block of an ending that nothing is left to take."""
+    return series([block, LOST]) if is_failure(ending) else block
+
+
+def as_one(endings: Endings) -> Block:
+    """The work up to the run's end, whichever way it ends."""
+    return settled(choice([(p, concluded(end, block)) for end, (p, block) in endings.items()]))
 
 
 def mixed(options: Iterable[tuple[float, Endings]]) -> Endings:
@@ -97,15 +127,20 @@ def side_by_side(
     return joined(ways)
 
 
-def together(*branches: Endings) -> Endings:
-    return side_by_side(branches, NORMAL, max)
+def together(*branches: Endings, by_outcome: bool = False) -> Endings:
+    """Parallel branches, of which the first to end early cancels the rest."""
+    busy = tuple(regrouped(own) for own in branches if own != deterministic(NOTHING))
+    has_work = any(block is not NOTHING for own in busy for _, block in own.values())
+    if busy[1:] and has_work and any(own.keys() != {NORMAL} for own in busy):
+        return endings_of(Contest(busy, need=len(busy)))
+    return side_by_side(busy, NORMAL, max, by_outcome=by_outcome)
 
 
 def counted(body: Endings, iterations: float, concurrency: int) -> Endings:
     """A loop of `iterations` passes on average, of which `concurrency` run at a time."""
     passes = Passes.counted(iterations)
     unfolded = mixed(
-        (share, _waves(body, count, concurrency))
+        (share, _pooled(body, count, concurrency))
         for share, count in ((1 - passes.extra, passes.least), (passes.extra, passes.least + 1))
     )
     if body.keys() != {NORMAL} or unfolded[NORMAL][1] is NOTHING:
@@ -129,6 +164,27 @@ def geometric(body: Endings, again: float, tests_first: bool) -> Endings:
         last = [(survival * (1 - again), deterministic(block)), (1.0, early)]
     rounds = repeat(block, Passes(0, repeat=onward))
     return then(deterministic(rounds), mixed((share / (1 - onward), end) for share, end in last))
+
+
+def capped(body: Endings, again: float, tests_first: bool, most: int) -> Endings:
+    """A loop that goes round with probability `again`, but makes at most so many passes."""
+    rest = deterministic(NOTHING)
+    for left in range(1, most + 1):
+        rest = then(body, rest)
+        if tests_first or left < most:
+            rest = mixed([(again, rest), (1 - again, deterministic(NOTHING))])
+        rest = regrouped(rest)
+    return rest
+
+
+def _pooled(body: Endings, count: int, slots: int) -> Endings:
+    waves = _waves(body, count, slots)
+    if not 1 < slots < count or NORMAL not in body or body[NORMAL][1] is NOTHING:
+        return waves
+    item = body[NORMAL][1]
+    if body.keys() == {NORMAL}:
+        return deterministic(Pool((waves[NORMAL][1],), item, count, slots))
+    return endings_of(Refilled((waves,), item, count, slots))
 
 
 def _waves(body: Endings, count: int, concurrency: int) -> Endings:
@@ -155,5 +211,5 @@ def _doubled(body: Endings, count: int, combine: Callable[[Endings, Endings], En
     if count <= 1:
         return body if count else deterministic(NOTHING)
     half = _doubled(body, count // 2, combine)
-    even = combine(half, half)
-    return combine(even, body) if count % 2 else even
+    even = regrouped(combine(half, half))
+    return regrouped(combine(even, body)) if count % 2 else even

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from itertools import count
-from typing import Any, NamedTuple, Self, assert_never
+from collections.abc import Sequence as Several
+from dataclasses import replace
+from typing import assert_never
 
 from wfqos.errors import InputError
-from wfqos.reduction.endings import EXIT
+from wfqos.reduction.carriers import with_carriers
+from wfqos.reduction.catchers import Catcher, OpenScope, Scopes
+from wfqos.reduction.episodes import EXIT, FAILED, TIMED_OUT, Share, carrying, is_failure
+from wfqos.reduction.resolved import Again, ByChance, Catch, Jump, Lose, Routed, outside, renamed
 from wfqos.workflow.activities import (
     Activity,
     Branch,
@@ -18,162 +19,143 @@ from wfqos.workflow.activities import (
     Flow,
     Handler,
     Loop,
-    Rewrite,
     Scope,
     Sequence,
     Stated,
     Switch,
+    Task,
     Throw,
     Trigger,
+    changed,
 )
-from wfqos.workflow.diagram import Boundary, Diagram
-from wfqos.workflow.kinds import known
+from wfqos.workflow.completion import Assumption
+from wfqos.workflow.diagram import Boundary, Diagram, Step
+from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
+from wfqos.workflow.kinds import is_guard, known
 from wfqos.workflow.links import declared_links
 
-_ENDINGS_PER_HANDLER = 2**18
-_ENDINGS_PER_SCOPE = 2**36
+Taker = Handler | Boundary
 
 
-@dataclass(frozen=True, eq=False)
-class Jump(Activity):
-    """Ends early, in the way that has this number."""
-
-    kind = "jump"
-    ending: int
+def with_jumps(root: Activity, assumptions: list[Assumption]) -> Activity:
+    return _Resolver(any(map(is_guard, root.walk())), assumptions).resolve(root, handling=None)
 
 
-@dataclass(frozen=True, eq=False)
-class Catch(Activity):
-    """Runs its body, and then the handler for the way in which that ended, if it has one."""
-
-    kind = "catch"
-    body: Activity
-    handlers: dict[int, Activity]
-
-    @property
-    def children(self) -> tuple[Activity, ...]:
-        return (self.body, *self.handlers.values())
-
-    def map_children(self, rewrite: Rewrite) -> Self:
-        body = rewrite(self.body)
-        handlers = {ending: rewrite(handler) for ending, handler in self.handlers.items()}
-        return replace(self, body=body, handlers=handlers)
-
-
-@dataclass(frozen=True, eq=False)
-class Routed(Diagram):
-    """A diagram that knows, for each step, where the endings that its boundaries catch lead."""
-
-    landings: dict[str, dict[int, str]] = field(default_factory=dict)
-
-
-def with_jumps(root: Activity) -> Activity:
-    return _Resolver().resolve(root, handling=None)
-
-
-class _Entry(NamedTuple):
-    """A way into a scope's catcher of that index. It has the fault if the catcher rethrows it."""
-
-    catcher: int
-    fault: str | None = None
-
-
-class _Catcher(NamedTuple):
-    """A fault handler or a boundary. With no `faults`, it takes what no other names."""
-
-    faults: tuple[str, ...]
-    rethrows: bool = False
-
-
-@dataclass
-class _OpenScope:
-    """A scope or a step around the present activity, and the endings that lead to its catchers.
-
-    The larger ending wins when parallel branches disagree. So the endings count down from `EXIT`:
-    by scope from the outside in, then by catcher, then by the order in which they are met.
-    """
-
-    number: int
-    catchers: list[_Catcher]
-    endings: dict[_Entry, int] = field(default_factory=dict)
-
-    def catcher_of(self, fault: str | None) -> int | None:
-        naming = (index for index, own in enumerate(self.catchers) if fault in own.faults)
-        general = (index for index, own in enumerate(self.catchers) if not own.faults)
-        return next(naming, next(general, None))
-
-    def ending(self, catcher: int, fault: str | None) -> int:
-        # Where a handler throws its fault again, each fault needs a copy of its own.
-        entry = _Entry(catcher, fault if self.catchers[catcher].rethrows else None)
-        rank = self.number * _ENDINGS_PER_SCOPE + catcher * _ENDINGS_PER_HANDLER + len(self.endings)
-        return self.endings.setdefault(entry, EXIT - rank)
+def has_outer_links(activity: Activity) -> bool:
+    ends = {name for part in activity.walk() for name in (*part.sources, *part.targets)}
+    return not ends <= declared_links(activity).keys()
 
 
 class _Resolver:
     """Throughout, `handling` is the fault of the enclosing handler, which a rethrow throws."""
 
-    def __init__(self) -> None:
-        self._open: list[_OpenScope] = []
-        self._numbers = count(1)
+    def __init__(self, has_guards: bool, assumptions: list[Assumption]) -> None:
+        self._scopes = Scopes(has_guards)
+        self._assumptions = assumptions
 
     def resolve(self, activity: Activity, handling: str | None) -> Activity:
         match part := known(activity):
+            case Task():
+                return changed(part, is_guarded=True) if self._scopes.is_guarded else part
             case Exit():
-                return Jump(EXIT, **_outside(part))
+                return Jump(EXIT, **outside(part))
             case Throw():
-                return Jump(self._landing(part.fault or handling), **_outside(part))
+                self._scopes.throw(ending := self._scopes.landing(part.fault or handling))
+                return Jump(ending, **outside(part))
             case Scope():
                 return self._scope(part, handling)
             case Diagram():
                 return self._diagram(part, handling)
+            case Fallback() | Timeout() | Retried() | Race():
+                return self._guard(part, handling)
             case Stated() | Delay() | Flow() | Switch() | Loop():
                 return part.map_children(lambda child: self.resolve(child, handling))
             case _:
                 assert_never(part)
 
-    def _landing(self, fault: str | None) -> int:
-        for scope in reversed(self._open):
-            if (catcher := scope.catcher_of(fault)) is not None:
-                return scope.ending(catcher, fault)
-        return EXIT
+    def _guard(self, guard: Activity, handling: str | None) -> Activity:
+        catchers = [Catcher(guard.faults, rethrows=True)] if isinstance(guard, Retried) else []
+        with self._scopes.inside(catchers, is_guard=True) as opened:
+            inner = guard.map_children(lambda child: self.resolve(child, handling))
+        inner = changed(inner, sources=(), targets=(), join=None)
+        rethrown: dict[int, int] = {}
+        for entry, ending in opened.endings.items():
+            landing = self._scopes.landing(entry.fault)
+            rethrown |= {ending: landing, carrying(ending): carrying(landing)}
+        self._scopes.throw(*(rethrown.get(ending, ending) for ending in opened.thrown))
+        if isinstance(inner, Retried):
+            inner = Again(**vars(inner), taken=frozenset({*rethrown, *_taken([inner], opened)}))
+        jumps = {ending: Jump(landing) for ending, landing in rethrown.items()}
+        return Catch(inner, jumps | self._losses(), **outside(guard))
 
-    @contextmanager
-    def _inside(self, catchers: list[_Catcher]) -> Iterator[_OpenScope]:
-        self._open.append(_OpenScope(next(self._numbers), catchers))
-        yield self._open[-1]
-        self._open.pop()
+    def _losses(self) -> dict[int, Activity]:
+        """What becomes of the failures that leave a guard."""
+        return {} if self._scopes.is_guarded else {FAILED: Lose(), TIMED_OUT: Lose()}
 
     def _diagram(self, diagram: Diagram, handling: str | None) -> Routed:
-        catching: dict[str, list[Boundary]] = {step.id: [] for step in diagram.steps}
+        interrupting: dict[str, list[Boundary]] = {step.id: [] for step in diagram.steps}
         for boundary in diagram.boundaries:
-            if boundary.interrupts and boundary.faults is not None:
-                catching[boundary.source].append(boundary)
-        steps, landings = [], {}
+            if boundary.interrupts:
+                interrupting[boundary.source].append(boundary)
+        steps, landings, thrown = [], {}, {}
         for step in diagram.steps:
-            own = catching[step.id]
-            with self._inside([_Catcher(boundary.faults or ()) for boundary in own]) as opened:
-                steps.append(replace(step, activity=self.resolve(step.activity, handling)))
-            landings[step.id] = {
-                ending: own[entry.catcher].target for entry, ending in opened.endings.items()
-            }
-        return Routed(**vars(diagram) | {"steps": tuple(steps)}, landings=landings)
+            activity, landings[step.id], thrown[step.id] = self._step(
+                step, interrupting[step.id], handling
+            )
+            steps.append(replace(step, activity=activity))
+        # The steps that are guards make these draws themselves.
+        drawn = {way for own in interrupting.values() if any(map(_takes, own)) for way in own}
+        ways = tuple(changed(b, probability=0.0) if b in drawn else b for b in diagram.boundaries)
+        changes = {"steps": tuple(steps), "boundaries": ways}
+        routed = Routed(**vars(diagram) | changes, landings=landings)
+        if any(map(is_failure, set[int]().union(*thrown.values()))):
+            routed, thrown = with_carriers(routed, diagram, thrown, self._assumptions)
+        for key, endings in thrown.items():
+            self._scopes.throw(*endings - routed.landings[key].keys())
+        return routed
+
+    def _step(
+        self, step: Step, boundaries: list[Boundary], handling: str | None
+    ) -> tuple[Activity, dict[int, str], set[int]]:
+        """Its activity, where its endings lead, and those early endings that it may have."""
+        guards = any(map(_takes, boundaries))
+        with self._scopes.inside([Catcher(way.faults) for way in boundaries], guards) as opened:
+            activity = self.resolve(step.activity, handling)
+        taken = _taken(boundaries, opened)
+        if guards and any(way.probability for way in boundaries):
+            activity = Sequence(
+                (activity, _by_chance(activity, boundaries, opened)), **outside(activity)
+            )
+        if guards and (losses := {e: lose for e, lose in self._losses().items() if e not in taken}):
+            activity = Catch(activity, losses, **outside(activity))
+        for entry, ending in opened.endings.items():
+            taken |= dict.fromkeys((ending, carrying(ending)), entry.catcher)
+        landings = {ending: boundaries[catcher].target for ending, catcher in taken.items()}
+        return activity, landings, opened.thrown | ({FAILED, TIMED_OUT} & taken.keys())
 
     def _scope(self, scope: Scope, handling: str | None) -> Activity:
         handlers = [handler for handler in scope.handlers if handler.trigger is Trigger.FAULT]
-        with self._inside([_Catcher(h.faults, _rethrows(h)) for h in handlers]) as opened:
+        catchers, guards = [Catcher(h.faults, _rethrows(h)) for h in handlers], is_guard(scope)
+        with self._scopes.inside(catchers, guards) as opened:
             body = self.resolve(scope.body, handling)
             beside, after = self._other_handlers(scope, handling)
-        after = _unless_fault(after, handlers, opened)
+        failures = _failure_entries(handlers, opened)
+        self._scopes.throw(*opened.passing() - failures.keys())
+        if guards and any(handler.probability for handler in handlers):
+            after.insert(0, _by_chance(Flow((body, *beside)) if beside else body, handlers, opened))
+        else:
+            after = _unless_fault(after, handlers, opened)
         body = Sequence((body, *after)) if after else body
         body = Flow((body, *beside)) if beside else body
         reached = {entry.catcher for entry in opened.endings}
         for index, handler in enumerate(handlers):
             # A handler that never runs must still make the links that leave it false.
-            if index not in reached and _has_outer_links(handler):
+            if index not in reached and has_outer_links(handler.body):
                 opened.ending(index, None)
         if not opened.endings:
-            return Sequence((body,), **_outside(scope))
-        return Catch(body, self._fault_handlers(handlers, opened), **_outside(scope))
+            return Sequence((body,), **outside(scope))
+        copies = self._fault_handlers(handlers, opened) | (self._losses() if guards else {})
+        return Catch(renamed(body, failures), copies, **outside(scope))
 
     def _other_handlers(
         self, scope: Scope, handling: str | None
@@ -183,28 +165,71 @@ class _Resolver:
         after: list[Activity] = []
         for handler in scope.handlers:
             chance = handler.probability or 0.0
-            if handler.trigger is not Trigger.FAULT and (chance or _has_outer_links(handler)):
+            if handler.trigger is not Trigger.FAULT and (chance or has_outer_links(handler.body)):
                 work = self.resolve(handler.body, handling)
                 perhaps = Switch((Branch(Delay(), 1 - chance), Branch(work, chance)))
                 (beside if handler.trigger is Trigger.EVENT else after).append(perhaps)
         return beside, after
 
-    def _fault_handlers(self, handlers: list[Handler], opened: _OpenScope) -> dict[int, Activity]:
+    def _fault_handlers(self, handlers: list[Handler], opened: OpenScope) -> dict[int, Activity]:
         """A copy of its handler for each ending."""
         copies: dict[int, Activity] = {}
         copied: set[Handler] = set()
         for entry, ending in opened.endings.items():
             handler = handlers[entry.catcher]
-            if handler in copied and _has_outer_links(handler):
+            if handler in copied and has_outer_links(handler.body):
                 cause = f"a link leaves the handler '{handler.name}', which rethrows several faults"
                 raise InputError(cause, handler.place, "Give each fault a handler of its own.")
             copied.add(handler)
-            copies[ending] = self.resolve(handler.body, entry.fault)
+            with self._scopes.inside([]) as own:
+                copies[ending] = self.resolve(handler.body, entry.fault)
+            carried = {throw: carrying(throw) for throw in own.thrown if entry.is_failure}
+            copies[ending] = renamed(copies[ending], carried)
+            self._scopes.throw(*(carried.values() or own.thrown))
         return copies
 
 
+def _takes(taker: Taker) -> bool:
+    return bool(taker.takes_failures or taker.takes_timeouts)
+
+
+def _taken(takers: Several[Taker | Retried], opened: OpenScope) -> dict[int, int]:
+    """Which of them takes a time-out, a failure, and each passing throw if it carries a failure."""
+    taken: dict[int, int] = {}
+    for index, taker in reversed(list(enumerate(takers))):
+        if taker.takes_failures:
+            taken |= dict.fromkeys([FAILED, *map(carrying, opened.passing())], index)
+        if taker.takes_timeouts:
+            taken[TIMED_OUT] = index
+    return taken
+
+
+def _failure_entries(handlers: list[Handler], opened: OpenScope) -> dict[int, int]:
+    """For each ending by which a handler takes a failure, the ending that leads to its copy."""
+    entries = {end: (index, None) for end, index in _taken(handlers, opened).items()}
+    own = {carrying(end): (entry.catcher, entry.fault) for entry, end in opened.endings.items()}
+    return {
+        ending: opened.ending(index, fault, is_failure=_throws(handlers[index]))
+        for ending, (index, fault) in (entries | own).items()
+        if ending in (FAILED, TIMED_OUT, *opened.thrown)
+    }
+
+
+def _by_chance(measured: Activity, takers: Several[Taker], opened: OpenScope) -> ByChance:
+    taken = _taken(takers, opened)
+    shares = [
+        Share(
+            opened.ending(index, next(iter(own.faults or ()), None)) if own.probability else 0,
+            own.probability or 0.0,
+            frozenset(ending for ending in (FAILED, TIMED_OUT) if taken.get(ending) == index),
+        )
+        for index, own in enumerate(takers)
+    ]
+    return ByChance(measured, tuple(shares))
+
+
 def _unless_fault(
-    after: list[Activity], handlers: list[Handler], opened: _OpenScope
+    after: list[Activity], handlers: list[Handler], opened: OpenScope
 ) -> list[Activity]:
     """What follows a body: by chance a jump to one of its fault handlers, or else `after`."""
     faults = [
@@ -219,17 +244,9 @@ def _unless_fault(
     return [Switch((Branch(Sequence(tuple(after)), rest if rest > 1e-12 else 0.0), *faults))]
 
 
+def _throws(handler: Handler) -> bool:
+    return any(isinstance(part, Throw) for part in handler.body.walk())
+
+
 def _rethrows(handler: Handler) -> bool:
     return any(isinstance(part, Throw) and part.fault is None for part in handler.body.walk())
-
-
-def _has_outer_links(handler: Handler) -> bool:
-    ends = {name for part in handler.body.walk() for name in (*part.sources, *part.targets)}
-    return not ends <= declared_links(handler.body).keys()
-
-
-def _outside(activity: Activity) -> dict[str, Any]:
-    """What an activity's stand-in takes over from it."""
-    return {
-        name: getattr(activity, name) for name in ("name", "place", "sources", "targets", "join")
-    }

@@ -8,13 +8,14 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import combinations_with_replacement
 
 from wfqos.expressions.builder import Builder, Weighted
 from wfqos.expressions.nodes import Expression, bottom_up
 from wfqos.expressions.passes import Passes
 from wfqos.limits import MAX_OUTCOMES
-from wfqos.reduction.blocks import Block, Choice, Parallel, Precedence, Repeat
+from wfqos.reduction.blocks import Block, Choice, Parallel, Pool, Precedence, Repeat
 
 Distribution = list[Weighted]
 
@@ -22,6 +23,8 @@ Distribution = list[Weighted]
 _NEGLIGIBLE = 1e-14
 # Up to here the mean of a maximum is written out, which the exact solvers take more easily.
 _MOST_WRITTEN_OUT = 64
+# In a pool the order of the outcomes matters, so there are many.
+_MOST_SCHEDULES = 256
 
 
 class TooManyOutcomesError(Exception):
@@ -40,6 +43,18 @@ def longest_path(
         ends.append(build.total([build.max(ends[index] for index in earlier), time]))
     awaited = {index for earlier in waits_for for index in earlier}
     return build.max(end for index, end in enumerate(ends) if index not in awaited)
+
+
+def _scheduled(build: Builder, slots: int, times: Sequence[Expression]) -> Expression:
+    """Until all items have ended. `free` has the times at which slots are free, in rising order."""
+    free = [build.zero] * slots
+    for time in times:
+        end, rest = build.total([free[0], time]), free[1:]
+        free = [
+            build.max([*rest[:slot][-1:], build.min([end, *rest[slot : slot + 1]])])
+            for slot in range(slots)
+        ]
+    return free[-1]
 
 
 class Outcomes:
@@ -71,7 +86,7 @@ class Outcomes:
                 self._known[block] = self._combined(block)
         return self._known[root]
 
-    def mean(self, block: Parallel | Precedence) -> Expression:
+    def mean(self, block: Block) -> Expression:
         """The mean time of parallel work, for which its branches need not be combined."""
         if isinstance(block, Parallel):
             draws = [self.of(part) for part in block.parts]
@@ -102,6 +117,10 @@ class Outcomes:
                 if block.copies > 1:
                     parts = [self._repeated(part, Passes(block.copies), join) for part in parts]
                 return self._joint(parts, build.max if self._is_time else build.total)
+            case Pool() if len(item := self._known[block.item]) > 1:
+                if block.count * math.log(len(item)) > math.log(_MOST_SCHEDULES):
+                    raise TooManyOutcomesError
+                return self._joint([item] * block.count, partial(_scheduled, build, block.slots))
             case Precedence() if self._is_time:
                 return self._joint(parts, lambda times: longest_path(build, block.waits_for, times))
         return parts[0] if len(parts) == 1 else self._joint(parts, build.total)

@@ -5,10 +5,11 @@ from __future__ import annotations
 from contextlib import suppress
 
 from wfqos.attributes import Attribute, Kind
-from wfqos.expressions.builder import Builder
 from wfqos.expressions.nodes import Expression, Leaf
 from wfqos.expressions.variables import Draw, Statistic, is_random
-from wfqos.reduction.blocks import Block, Call, Parallel, Precedence, Wait
+from wfqos.reduction.blocks import Block, Call, Wait
+from wfqos.reduction.episodes import Settled
+from wfqos.reduction.failures.readings import Readings
 from wfqos.reduction.outcomes import Distribution, Outcomes, TooManyOutcomesError
 from wfqos.reduction.variables import Variables
 
@@ -20,9 +21,10 @@ _MOST_FOR_PERCENTILE = 1024
 
 class Runs:
     def __init__(
-        self, build: Builder, attribute: Attribute, spread_tasks: frozenset[str], sites: int
+        self, readings: Readings, attribute: Attribute, spread_tasks: frozenset[str], sites: int
     ) -> None:
-        self._build = build
+        self._readings = readings
+        self._build = build = readings.build
         self._attribute = attribute
         self._spread_tasks = spread_tasks
         self._is_time = attribute.kind is Kind.DURATION
@@ -31,7 +33,7 @@ class Runs:
         self._variables = Variables(build, self._basic, self._listed, is_time=self._is_time)
         self._statistics: dict[tuple[Expression, float | None], Statistic] = {}
 
-    def mean(self, block: Parallel | Precedence, may_list: bool) -> Expression:
+    def mean(self, block: Block, may_list: bool) -> Expression:
         if may_list:
             with suppress(TooManyOutcomesError):
                 return self._outcomes.mean(block)
@@ -55,13 +57,17 @@ class Runs:
             return None
         return outcomes if len(outcomes) <= _MOST_FOR_PERCENTILE else None
 
-    def _basic(self, block: Call | Wait) -> Expression:
+    def _basic(self, block: Call | Wait | Settled) -> Expression:
+        if isinstance(block, Settled):
+            return self._readings.variable(block, self._attribute)
         if isinstance(block, Wait):
             return self._build.constant(block.duration if self._is_time else 0)
         kind = Draw if block.retry or block.task in self._spread_tasks else Leaf
         return self._build.leaf(kind(block.task, self._attribute.name, block.site, block.retry))
 
     def _given(self, block: Block) -> Distribution | None:
+        if isinstance(block, Settled):
+            raise TooManyOutcomesError
         if not isinstance(block, Call | Wait):
             return None
         if is_random(value := self._basic(block)):

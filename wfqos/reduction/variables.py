@@ -9,9 +9,18 @@ from operator import or_
 from wfqos.expressions.builder import Builder
 from wfqos.expressions.nodes import Expression, bottom_up
 from wfqos.expressions.passes import Passes
-from wfqos.expressions.variables import InTurn, LongestPath, OneOf, Repeated, Slowest, is_random
+from wfqos.expressions.variables import (
+    InTurn,
+    LongestPath,
+    OneOf,
+    Pooled,
+    Repeated,
+    Slowest,
+    is_random,
+)
 from wfqos.limits import deep_stack
-from wfqos.reduction.blocks import Block, Call, Choice, Parallel, Precedence, Repeat, Wait
+from wfqos.reduction.blocks import Block, Call, Choice, Parallel, Pool, Precedence, Repeat, Wait
+from wfqos.reduction.episodes import Settled
 from wfqos.reduction.outcomes import longest_path, timed_parts
 
 # Longer sums are referred to, not copied, which keeps the work linear in the workflow's size.
@@ -30,7 +39,7 @@ class Variables:
     def __init__(
         self,
         build: Builder,
-        basic: Callable[[Call | Wait], Expression],
+        basic: Callable[[Call | Wait | Settled], Expression],
         listed: Callable[[Block], Outcomes | None],
         *,
         is_time: bool,
@@ -54,7 +63,7 @@ class Variables:
     def _made(self, block: Block) -> Expression:
         parts = [self._known[part] for part in self._parts(block)]
         match block:
-            case Call() | Wait():
+            case Call() | Wait() | Settled():
                 return self._basic(block)
             case Choice():
                 return self._one_of(list(zip(block.weights, parts, strict=True)))
@@ -64,6 +73,13 @@ class Variables:
                 return self._slowest(parts, block.copies)
             case Parallel():
                 return self._repeated(self._in_turn(parts), Passes(block.copies))
+            case Pool() if is_random(item := self._known[block.item]):
+                outcomes = self._listed(block)
+                return (
+                    self._one_of(outcomes)
+                    if outcomes
+                    else Pooled((item,), block.count, block.slots)
+                )
             case Precedence() if self._is_time:
                 return self._linked(block, parts)
         return self._in_turn(parts)

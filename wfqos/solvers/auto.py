@@ -12,6 +12,7 @@ from wfqos.problem.model import Model
 from wfqos.solvers.climbing import keep_climbing
 from wfqos.solvers.exact import NotATreeError, hand_over, search_tree
 from wfqos.solvers.exhaustive import try_all
+from wfqos.solvers.failures import search_with_failures
 from wfqos.solvers.search import Search
 from wfqos.solvers.tails import search_distributions
 
@@ -26,6 +27,9 @@ _MOST_COUNTED = 20
 def auto(search: Search) -> None:
     """Tries all undominated bindings where they are few, else `exact`, `tails` or `milp`."""
     model = search.model
+    if model.acts_on_failures:
+        search_with_failures(search, auto)
+        return
     candidates = undominated_services(model) if (search.sizes > 1).sum() <= _MOST_COUNTED else None
     few = 0 if model.has_statistics else _FEW_FOR_TREE
     if not model.objective.formula and (candidates is None or _count(candidates) > few):

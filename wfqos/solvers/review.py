@@ -18,7 +18,7 @@ from wfqos.problem.evaluation import service_numbers
 from wfqos.problem.leaves import leaf_table
 from wfqos.problem.model import Limit
 from wfqos.problem.problem import Problem
-from wfqos.problem.spread import has_spread
+from wfqos.problem.timing import Services
 from wfqos.reduction.reduction import Reduction
 from wfqos.simulation import chosen_services, simulate
 from wfqos.simulation.causes import named, spread_suspects, suspects
@@ -145,9 +145,11 @@ def _exact_mean(problem: Problem, binding: Mapping[str, str], name: str) -> Esti
         return None
     numbers = zip(problem.rows.items(), service_numbers(problem, binding), strict=True)
     rows = {task: own[[number]] for (task, own), number in numbers}
-    varying = [task for task, row in rows.items() if has_spread(catalogue, name, row)]
+    services = Services(catalogue)
+    services.rows = rows
+    varying = [task for task in rows if services.varies(task, name)]
     try:
-        reduction = Reduction(problem.workflow, Mode.EXPECTED)
+        reduction = Reduction(problem.workflow, Mode.EXPECTED, timing=services)
         expression = reduction.expression(catalogue.attributes[name], varying, may_list=False)
     except InputError:
         return None

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wfqos.arrays import Bindings, Floats
+from wfqos.expressions.failures import Computed
+from wfqos.expressions.nodes import nodes_of
 from wfqos.expressions.variables import has_statistics
 from wfqos.problem.model import Model, Objective, Values
 from wfqos.solvers.result import OPTIMAL_GAP, OPTIMAL_GAP_ON_A_GRID, Progress
@@ -23,6 +26,8 @@ Callback = Callable[[Progress], bool | None]
 _ROUNDING = 1e-14
 # The plain evaluator takes about as long for any batch up to this size.
 _CHEAP_BATCH = 200
+# Where figures are worked out binding by binding, the clock is read after so many.
+_SLOW_BATCH = 32
 
 
 class SearchOver(BaseException):
@@ -168,13 +173,12 @@ class Search:
         asked = np.atleast_2d(np.asarray(bindings, dtype=np.int64))
         if asked.shape[1:] != self.sizes.shape or (asked.size and asked.min() < 0):
             raise ValueError(f"a binding is a row of {len(self.sizes)} service numbers from 0 up")
-        if len(asked) > 1 and self.model.has_statistics:
-            # Each row can take long, so the clock is read and the best is kept after each.
-            scores, violations = zip(*map(self.evaluate, asked), strict=True)
+        if len(asked) > (step := self._rows_at_once):
+            batches = (asked[first : first + step] for first in range(0, len(asked), step))
+            scores, violations = zip(*map(self.evaluate, batches), strict=True)
             return Fitness(np.concatenate(scores), np.concatenate(violations))
         batch = asked[: int(min(len(asked), self.stop.evaluations - self.evaluations))]
-        values = self._measure(batch)
-        fitness = Fitness(self.model.score(values, len(batch)), self.model.violation(batch, values))
+        fitness = self._fitness(batch)
         self.evaluations += len(batch)
         if len(batch):
             self._keep_best(batch, fitness)
@@ -192,6 +196,60 @@ class Search:
         if bound < self.bound:
             self.bound = bound
             self._announce()
+
+    def delegate(
+        self, model: Model, expand: Callable[[Bindings], Bindings], solver: Callable[[Search], None]
+    ) -> None:
+        """Lets a solver search an equivalent model, whose bindings `expand` turns into this one's.
+
+        Args:
+            model: The other model.
+            expand: Gives this model's binding for one of the other's.
+            solver: Gets a search of the other model, with what is left of this one's budget.
+
+        Example:
+            >>> def guess(search):
+            ...     search.evaluate([0] * len(search.sizes))
+            >>> def same_again(search):
+            ...     search.delegate(search.model, lambda binding: binding, guess)
+            >>> len(wq.solve(wq.generate_problem(3, 2), same_again).binding)
+            3
+        """
+        relayed, counted = None, 0
+
+        def relay(_: object = None) -> None:
+            nonlocal relayed, counted
+            self._started, self.solved_by = inner._started, inner.solved_by
+            self.evaluations, counted = (
+                self.evaluations + inner.evaluations - counted,
+                inner.evaluations,
+            )
+            if inner.best and inner.best is not relayed:
+                relayed, binding = inner.best, expand(inner.best.binding)[np.newaxis]
+                self._keep_best(binding, self._fitness(binding))
+            # The two models round differently.
+            is_met = -math.inf < inner.incumbent >= inner.bound and self.incumbent > -math.inf
+            self.prove(self.incumbent if is_met else inner.bound)
+
+        stop = replace(self.stop, evaluations=self.stop.evaluations - self.evaluations)
+        inner = Search(model, stop, seed=0, callback=relay)
+        inner.rng, inner._started = self.rng, self._started
+        try:
+            solver(inner)
+        finally:
+            relay()
+
+    @cached_property
+    def _rows_at_once(self) -> int:
+        """Where each row can take long, the clock is read and the best is kept after few."""
+        if self.model.has_statistics:
+            return 1
+        nodes = nodes_of(*(measure.expression for measure in self.model.measures.values()))
+        return _SLOW_BATCH if any(isinstance(node, Computed) for node in nodes) else sys.maxsize
+
+    def _fitness(self, batch: Bindings) -> Fitness:
+        values = self._measure(batch)
+        return Fitness(self.model.score(values, len(batch)), self.model.violation(batch, values))
 
     def _keep_best(self, batch: Bindings, fitness: Fitness) -> None:
         # For a small batch, argmin takes a third of the time of min.

@@ -9,7 +9,6 @@ from wfqos.errors import Place, quoted
 from wfqos.workflow.activities import (
     Activity,
     Delay,
-    Exit,
     Flow,
     Handler,
     Link,
@@ -18,7 +17,6 @@ from wfqos.workflow.activities import (
     Stated,
     Switch,
     Task,
-    Throw,
     Trigger,
     changed,
 )
@@ -96,7 +94,6 @@ class _Completion:
     def __init__(self, root: Activity) -> None:
         self.assumptions: list[Assumption] = []
         self._links = declared_links(root)
-        self._open_flows = 0
 
     def fill(self, activity: Activity) -> Activity:
         if activity.note and not (isinstance(activity, Delay) and activity.duration is None):
@@ -104,9 +101,6 @@ class _Completion:
         if activity.sources:
             self._settle_links(activity)
         match part := known(activity):
-            case Exit() | Throw() if self._open_flows:
-                text = f"work in parallel with this {part.kind} is counted in full"
-                self._assume(text, part.place)
             case Stated():
                 pass
             case Delay():
@@ -149,10 +143,7 @@ class _Completion:
         self.assumptions.append(Assumption(text, place, key, value))
 
     def _flow(self, flow: Flow) -> Flow:
-        is_parallel = len(flow.branches) > 1
-        self._open_flows += is_parallel
         flow = flow.map_children(self.fill)
-        self._open_flows -= is_parallel
         return changed(flow, links=tuple(self._links[link.name] for link in flow.links))
 
     def _shares(self, given: list[float | None], decider: Activity) -> list[float]:

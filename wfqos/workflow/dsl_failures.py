@@ -36,7 +36,7 @@ def fallback(*steps: Step, name: str | None = None) -> Workflow:
         InputError: If there is no step, or one of them is not a step.
 
     Example:
-        >>> fallback("live_rates", "cached_rates").tasks
+        >>> wq.fallback("live_rates", "cached_rates").tasks
         ('live_rates', 'cached_rates')
     """
     place = caller()
@@ -60,7 +60,7 @@ def timeout(step: Step, duration: float | str, *, name: str | None = None) -> Wo
         InputError: If the step is not one, or the duration is not a number of 0 or more.
 
     Example:
-        >>> timeout("quote", "2 s").graph.nodes[0]["duration"]
+        >>> wq.timeout("quote", "2 s").graph.nodes[0]["duration"]
         2000.0
     """
     place = caller()
@@ -132,8 +132,8 @@ def race(*branches: Step, need: int = 1, name: str | None = None) -> Workflow:
         InputError: If a branch is not a step, or `need` is not from 1 to the number of branches.
 
     Example:
-        >>> hedged = race("search", wq.sequence(wq.delay("200 ms"), "search_again"))
-        >>> hedged.tasks, race("a", "b", "c", need=2).graph.nodes[0]["need"]
+        >>> hedged = wq.race("search", wq.sequence(wq.delay("200 ms"), "search_again"))
+        >>> hedged.tasks, wq.race("a", "b", "c", need=2).graph.nodes[0]["need"]
         (('search', 'search_again'), 2)
     """
     place = caller()

@@ -9,11 +9,13 @@ from functools import partial
 
 import numpy as np
 
+from wfqos.analysis.explanation.failures import shares_with_failures
 from wfqos.analysis.explanation.records import CriticalPath
 from wfqos.analysis.questions import Budget
 from wfqos.arrays import Bindings, Floats, Indices
 from wfqos.attributes import Kind
-from wfqos.expressions.nodes import Column, Expression, Leaf, MeanMax, Sum, nodes_of
+from wfqos.expressions.failures import Computed, Failure, Rounds, Success, acts_on_failures
+from wfqos.expressions.nodes import Column, Expression, Leaf, MeanMax, Product, Sum, nodes_of
 from wfqos.expressions.variables import (
     Draw,
     LongestPath,
@@ -37,7 +39,9 @@ def shares(model: Model, numbers: Bindings, seconds: float) -> Mapping[str, Mapp
     budget, found = Budget(seconds), {}
     for name in figures_with_shares(model):
         measure = model.measures[name]
-        if measure.attribute.kind is Kind.PROBABILITY:
+        if acts_on_failures(measure.expression):
+            own = shares_with_failures(model, numbers, measure, budget)
+        elif measure.attribute.kind is Kind.PROBABILITY:
             own = _shares_of_loss(model, numbers, measure.expression, budget)
         elif has_statistics(measure.expression):
             own = _shares_by_scaling(model, numbers, measure.expression, budget)
@@ -154,6 +158,10 @@ def _parts_that_count(node: Expression, values: Mapping[Expression, Column]) -> 
 def _slopes(node: Expression, values: Mapping[Expression, Floats]) -> list[float]:
     if isinstance(node, Sum):
         return list(node.weights)
+    if isinstance(node, Computed | Rounds | Product):
+        # Time weighed by a chance: all of it counts that can happen at all.
+        can_happen = isinstance(node, Computed) or values[node][0] > 0
+        return [float(can_happen and not isinstance(c, Success | Failure)) for c in node.children]
     if isinstance(node, Variable | Statistic):
         return _parts_that_count(node, values)
     parts = np.array([values[child] for child in node.children])

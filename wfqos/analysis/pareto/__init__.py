@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +20,7 @@ from wfqos.json_values import plain
 from wfqos.problem.dominance import undominated_services
 from wfqos.problem.model import Model, Objective
 from wfqos.problem.problem import Problem
+from wfqos.problem.regions import merged
 from wfqos.problem.screening import promising_services
 from wfqos.solvers.local import locally_best
 from wfqos.solvers.result import FrozenDict
@@ -26,7 +28,9 @@ from wfqos.workflow.completion import Assumption
 
 _PLACE = Place(detail="attributes")
 _ROUGH_POINTS = 60
+_ROWS_AT_ONCE = 32
 _FEW_TO_EVALUATE = 200
+_FEW_WITH_FAILURES = 20_000
 _SHARE_TO_MERGE, _SHARE_FOR_ROUGH = 0.3, 0.2
 
 
@@ -121,6 +125,8 @@ def _candidates(model: Model, budget: Budget) -> tuple[Bindings, Mask, bool]:
         only = np.zeros((1, 0), dtype=np.int64)
         is_feasible = model.violation(only, model.evaluator(1)(only)) == 0
         return only[is_feasible], is_feasible[is_feasible], True
+    if model.acts_on_failures:
+        return _with_failures(model, budget)
     kept = _useful_services(model, budget)
     if not all(map(len, kept)):
         return np.zeros((0, len(kept)), dtype=np.int64), np.zeros(0, dtype=bool), True
@@ -130,8 +136,7 @@ def _candidates(model: Model, budget: Budget) -> tuple[Bindings, Mask, bool]:
     if can_merge and (bindings := merged_front(model, budget, _SHARE_TO_MERGE)) is not None:
         proved, is_complete = np.ones(len(bindings), dtype=bool), True
     elif not can_merge and math.prod(map(len, kept)) <= _FEW_TO_EVALUATE:
-        bindings = np.indices(model.sizes.tolist()).reshape(len(kept), -1).T
-        bindings = bindings[model.violation(bindings, model.evaluator(1)(bindings)) == 0]
+        bindings = _all_feasible(model)
         proved, is_complete = np.ones(len(bindings), dtype=bool), True
     else:
         rough = merged_front(model, budget, _SHARE_FOR_ROUGH, _ROUGH_POINTS) if can_merge else None
@@ -141,17 +146,53 @@ def _candidates(model: Model, budget: Budget) -> tuple[Bindings, Mask, bool]:
     return np.column_stack(columns), proved, is_complete
 
 
-def _useful_services(model: Model, budget: Budget) -> list[Indices]:
-    """Those that may be part of the front, as far as a share of the time can tell."""
-    kept, allowed = undominated_services(model), Budget(_SHARE_TO_MERGE * budget.left)
+def _with_failures(model: Model, budget: Budget) -> tuple[Bindings, Mask, bool]:
+    """The same where a better service can make a figure worse, so that no service is dropped."""
+    bindings, starts = None, locally_best(model)[np.newaxis]
+    with suppress(TimeoutError):
+        found = None if model.has_statistics else merged(model, _within(budget, _SHARE_TO_MERGE))
+        if found and not found.model.sizes.all():
+            bindings = starts[:0]
+        elif found and (own := merged_front(found.model, budget, _SHARE_TO_MERGE)) is not None:
+            bindings = found.expanded(own)
+        elif found:
+            rough = merged_front(found.model, budget, _SHARE_FOR_ROUGH, _ROUGH_POINTS)
+            starts = starts if rough is None else np.vstack([starts, found.expanded(rough)])
+        if bindings is None and math.prod(model.sizes.tolist()) <= _FEW_WITH_FAILURES:
+            bindings = _all_feasible(model, _within(budget, _SHARE_TO_MERGE + _SHARE_FOR_ROUGH))
+    if bindings is None:
+        return Sweep(model, budget, starts).run()
+    return bindings, np.ones(len(bindings), dtype=bool), True
 
-    if model.has_statistics:
-        return kept
+
+def _all_feasible(model: Model, check: Callable[[], None] = lambda: None) -> Bindings:
+    every, evaluate = (
+        np.indices(model.sizes.tolist()).reshape(len(model.tasks), -1).T,
+        model.evaluator(1),
+    )
+    kept = []
+    for batch in np.array_split(every, len(every) // _ROWS_AT_ONCE + 1):
+        check()
+        kept.append(batch[model.violation(batch, evaluate(batch)) == 0])
+    return np.vstack(kept)
+
+
+def _within(budget: Budget, share: float) -> Callable[[], None]:
+    """A check that raises `TimeoutError` once that share of the time left is spent."""
+    allowed = Budget(share * budget.left)
 
     def check() -> None:
         if not allowed.left:
             raise TimeoutError
 
+    return check
+
+
+def _useful_services(model: Model, budget: Budget) -> list[Indices]:
+    """Those that may be part of the front, as far as a share of the time can tell."""
+    kept, check = undominated_services(model), _within(budget, _SHARE_TO_MERGE)
+    if model.has_statistics:
+        return kept
     try:
         return promising_services(model, kept, -np.inf, check)
     except TimeoutError:

@@ -15,8 +15,8 @@ import numpy as np
 from wfqos.analysis.pareto.filtering import unbeaten
 from wfqos.analysis.questions import Budget, numbers_of
 from wfqos.arrays import Bindings, Floats, Mask
-from wfqos.expressions.tables import extremes
 from wfqos.problem.model import Limit, Model, Objective
+from wfqos.problem.probes import figure_range
 from wfqos.solvers.result import Progress, Result, Status
 
 # A corner must exceed a value by this share to tell a new point from rounding.
@@ -57,6 +57,9 @@ class Sweep:
         self._evaluate = model.evaluator(0)
         self._lowest, self._highest = np.array([self._ends(name) for name in self._signs]).T
         self._spans = np.where(self._highest > self._lowest, self._highest - self._lowest, 1.0)
+        if model.acts_on_failures:
+            # The ends are those of a few bindings, which gives a scale but no bound.
+            self._lowest[:], self._highest[:] = -np.inf, np.inf
         self._starts, self._start_merits = starts[:0], np.zeros((0, len(self._signs)))
         self._add_starts(starts)
         self._chance = np.random.default_rng(0)
@@ -188,7 +191,7 @@ class Sweep:
         return bool((distances > _FAR[len(merits)]).all())
 
     def _ends(self, name: str) -> Floats:
-        ends = extremes(self._model.measures[name].expression, self._model.tables)
+        ends = figure_range(self._model, name)
         return np.sort(self._signs[name] * np.array(ends))
 
     def _merits_of(self, bindings: Bindings) -> Floats:

@@ -5,7 +5,7 @@ inside out, after which a single token walks the net. `chain` reduces such a wal
 cycles, and `concurrent` follows the tokens of a fork that does not fold into one block.
 """
 
-from wfqos.reduction.diagrams.faults import EndlessError
+from wfqos.reduction.diagrams.faults import EndlessError, WeighedError
 from wfqos.reduction.diagrams.regions import reduce_diagram
 
-__all__ = ["EndlessError", "reduce_diagram"]
+__all__ = ["EndlessError", "WeighedError", "reduce_diagram"]

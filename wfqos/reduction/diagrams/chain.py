@@ -16,7 +16,8 @@ from wfqos.modes import Mode
 from wfqos.reduction.blocks import NOTHING, Block, choice, repeat, series
 from wfqos.reduction.diagrams import faults
 from wfqos.reduction.diagrams.nodes import Node, Target, Way, Ways
-from wfqos.reduction.endings import NORMAL
+from wfqos.reduction.endings import concluded, regrouped
+from wfqos.reduction.episodes import NORMAL, settled
 from wfqos.workflow.activities import Delay
 from wfqos.workflow.diagram import Step
 
@@ -82,10 +83,14 @@ class Chain:
         self._position = {node: index for index, node in enumerate(nodes)}
         self._out: dict[Node, dict[Target, _Path]] = {node: {} for node in nodes}
         self._into: dict[Target, dict[Node, None]] = {}
+        self._is_weighted = any(way.block.is_weighted for node in nodes for _, way in node.ways)
+        if self._is_weighted and mode is Mode.HOT_PATH:
+            raise faults.WeighedError
         for node in nodes:
             for index, (target, way) in enumerate(node.ways):
-                goal = NORMAL if is_last and isinstance(target, int) else target
-                self._add(node, goal, self._path(node, index, way))
+                if is_last and isinstance(target, int):
+                    target, way = NORMAL, replace(way, block=concluded(target, way.block))
+                self._add(node, target, self._path(node, index, way))
         for node in nodes:
             self._settle(node)
 
@@ -134,6 +139,9 @@ class Chain:
             return 1, 0
         if len(paths) == 1 and next(iter(paths.values())).block is NOTHING:
             return 2, 0
+        if self._is_weighted and (len(paths) == 1 or all(isinstance(to, int) for to in paths)):
+            # From the end backwards, so that all that follows a step is one term of its formula.
+            return 2, 1
         if len(sources) == 1:
             # Turning back comes last, so that loops which share their start stay apart.
             here = self._position[node]
@@ -184,7 +192,15 @@ class Chain:
                 paths[target] = rounds.then(path)
         if len(paths) == 1:
             [(target, path)] = paths.items()
-            paths[target] = _Path(1.0, path.block, path.joins)
+            paths[target] = _Path(1.0, settled(path.block), path.joins)
+        elif self._is_weighted and self._mode is not Mode.WORST:
+            endings = {
+                to: (p.probability, p.block) for to, p in paths.items() if isinstance(to, int)
+            }
+            for to, (share, block) in (
+                regrouped(endings).items() if len(endings) == len(paths) else ()
+            ):
+                paths[to] = replace(paths[to], probability=share, block=block)
 
     def _passes(self, node: Node, cycle: _Path, exits: dict[Target, _Path], least: int) -> Block:
         """The loop that `cycle` makes. Scales the `exits` to what is left after it."""

@@ -12,7 +12,8 @@ from wfqos.reduction.blocks import NOTHING, Block, Precedence, averaged, series
 from wfqos.reduction.diagrams import faults
 from wfqos.reduction.diagrams.net import Net
 from wfqos.reduction.diagrams.nodes import Departure, Fork, Join, Node, Port, Target, Way, Ways
-from wfqos.reduction.endings import NORMAL, merge_cases
+from wfqos.reduction.endings import merge_cases
+from wfqos.reduction.episodes import NORMAL
 
 _MOST_MOVES = 50_000
 # A cycle with open branches is unfolded until this few tokens, on average, go round once more.

@@ -14,6 +14,10 @@ class EndlessError(InputError):
     """A cycle that cannot be followed to its end."""
 
 
+class WeighedError(Exception):
+    """Services decide which way a token takes, so no way is the likeliest."""
+
+
 class TooLargeError(InputError):
     """A region takes too much work, and so would any region around it."""
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 from wfqos.reduction.diagrams import faults
 from wfqos.reduction.diagrams.nodes import Departure, Fork, Join, Node, Port, Target, Way
-from wfqos.reduction.endings import NORMAL, Endings
-from wfqos.reduction.jumps import Jump, Routed
+from wfqos.reduction.endings import Endings
+from wfqos.reduction.episodes import NORMAL
+from wfqos.reduction.resolved import Jump, Routed
 from wfqos.workflow.activities import Activity
 from wfqos.workflow.diagram import Arc, Boundary, Gate, Step
 

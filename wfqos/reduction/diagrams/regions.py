@@ -14,8 +14,9 @@ from wfqos.reduction.diagrams.chain import Chain
 from wfqos.reduction.diagrams.concurrent import OpenRegionError, Tokens
 from wfqos.reduction.diagrams.net import Net
 from wfqos.reduction.diagrams.nodes import Departure, Fork, Join, Node, Port, Target, Way, Ways
-from wfqos.reduction.endings import NORMAL, Endings
-from wfqos.reduction.jumps import Routed
+from wfqos.reduction.endings import Endings
+from wfqos.reduction.episodes import NORMAL
+from wfqos.reduction.resolved import Routed
 from wfqos.workflow.activities import Activity
 from wfqos.workflow.diagram import Step
 
@@ -25,11 +26,15 @@ def reduce_diagram(
     reduce: Callable[[Activity], Endings],
     mode: Mode,
     unbounded: list[Step],
+    unnested: list[Step],
     is_last: bool,
 ) -> Endings:
-    """`reduce` takes the steps' activities. Loops that lack a maximum are added to `unbounded`."""
+    """`reduce` takes the steps' activities. Loops that lack a maximum are added to `unbounded`.
+
+    Forks whose tokens an early end should cancel, but cannot, are added to `unnested`.
+    """
     net = Net(diagram, reduce)
-    regions = _Regions(net, mode, unbounded)
+    regions = _Regions(net, mode, unbounded, unnested)
     regions.close_nested()
     regions.close_outermost()
     ways = Chain(net.start, lambda _: False, mode, unbounded, is_last).reduce()
@@ -46,7 +51,8 @@ def _holds_up(node: Node) -> bool:
 
 
 class _Regions:
-    def __init__(self, net: Net, mode: Mode, unbounded: list[Step]) -> None:
+    def __init__(self, net: Net, mode: Mode, unbounded: list[Step], unnested: list[Step]) -> None:
+        self._unnested = unnested
         self._net = net
         self._mode = mode
         self._unbounded = unbounded
@@ -85,7 +91,10 @@ class _Regions:
             return Chain(node, _holds_up, self._mode, unbounded).reduce()
 
         ways = self._folded(fork, {start: walk(start) for start in fork.branches}, is_alone)
-        ways = ways or Tokens(self._net, fork, walk, self._draws, is_alone).follow(self._mode)
+        if not ways:
+            ways = Tokens(self._net, fork, walk, self._draws, is_alone).follow(self._mode)
+            if any(isinstance(target, int) and target != NORMAL for target in ways):
+                self._unnested.append(fork.step)
         if self._mode is Mode.HOT_PATH and NORMAL in ways and fork in self._net.on_cycles:
             # The likeliest way on would leave out all later rounds.
             raise faults.too_many_rounds(fork.step)
@@ -144,7 +153,7 @@ class _Regions:
                 ends.mixed([(share, atoms[start]), (1 - share, ends.deterministic(NOTHING))])
                 for start, share in shares.items()
             ]
-            options.append((probability, ends.side_by_side(maybe, NORMAL, max, by_outcome=True)))
+            options.append((probability, ends.together(*maybe, by_outcome=True)))
         return {end: (p, averaged(block)) for end, (p, block) in ends.mixed(options).items()}
 
     def _cases(self, fork: Fork) -> Iterator[tuple[float, dict[Node, float]]]:

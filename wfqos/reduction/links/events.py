@@ -11,8 +11,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from wfqos.reduction.blocks import NOTHING, averaged
-from wfqos.reduction.endings import NORMAL, Endings
-from wfqos.reduction.jumps import Catch
+from wfqos.reduction.endings import Endings
+from wfqos.reduction.episodes import NORMAL, is_throw
 from wfqos.reduction.links.marks import (
     FALSE,
     NO_EFFECT,
@@ -29,6 +29,7 @@ from wfqos.reduction.links.marks import (
     ending_in,
 )
 from wfqos.reduction.links.reach import Reach
+from wfqos.reduction.resolved import Catch
 from wfqos.workflow.activities import Activity, Flow, Link, Sequence, Switch
 from wfqos.workflow.links import declared_links
 
@@ -64,8 +65,8 @@ class _Unfolding:
         self._links = declared_links(flow)
         self._reach = Reach(flow)
         self._atoms: dict[Activity, Endings] = {}
-        # For each ending that is caught inside the flow, the body that it stops.
-        self._stopped_by: dict[int, Activity] = {}
+        # For each ending that is caught in the flow, the bodies that it can stop, from outside in.
+        self._stopped_by: dict[int, list[Activity]] = {}
         self._find_atoms(flow, reduce)
         self._can_stop = any(endings.keys() != {NORMAL} for endings in self._atoms.values())
         self._starts: dict[Activity, Event] = {}
@@ -76,7 +77,8 @@ class _Unfolding:
 
     def _find_atoms(self, activity: Activity, reduce: Callable[[Activity], Endings]) -> None:
         if isinstance(activity, Catch):
-            self._stopped_by.update(dict.fromkeys(activity.handlers, activity.body))
+            for ending in activity.handlers:
+                self._stopped_by.setdefault(ending, []).append(activity.body)
         for child in activity.children:
             if self._reach.is_entered(child):
                 self._find_atoms(child, reduce)
@@ -243,9 +245,11 @@ class _Unfolding:
 
     def _stops_target(self, ending: int, link: Link) -> bool:
         """Whether the ending stops a link's target too. If not, the link is merely false."""
-        if ending not in self._stopped_by:
+        reach, bodies = self._reach, self._stopped_by.get(ending, [])
+        around = [body for body in bodies if reach.contains(body, reach.source[link.name])]
+        if not (stopped := around or (bodies if is_throw(ending) else [])):
             return ending != NORMAL
-        return self._reach.contains(self._stopped_by[ending], self._reach.target[link.name])
+        return reach.contains(stopped[-1], reach.target[link.name])
 
 
 def _when(mark: Mark, value: int) -> Callable[[Marks], int]:

@@ -12,7 +12,7 @@ from enum import IntEnum, auto
 from typing import NamedTuple
 
 from wfqos.reduction.blocks import NOTHING, Block
-from wfqos.reduction.endings import NORMAL
+from wfqos.reduction.episodes import NORMAL
 
 RUNS, SKIPPED = 0, 1
 FALSE, TRUE = 0, 1

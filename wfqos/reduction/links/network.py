@@ -14,9 +14,10 @@ from itertools import accumulate
 from wfqos.errors import InputError, Place
 from wfqos.limits import MAX_OUTCOMES
 from wfqos.reduction.blocks import NOTHING, Block, Precedence, averaged, series
-from wfqos.reduction.endings import NORMAL, Cases, Endings, merge_cases, side_by_side
+from wfqos.reduction.endings import Cases, Endings, merge_cases, side_by_side, together
+from wfqos.reduction.episodes import NORMAL
 from wfqos.reduction.links.events import unfold
-from wfqos.reduction.links.marks import NO_EFFECT, RESULT, Event, Mark, Marks
+from wfqos.reduction.links.marks import NO_EFFECT, RESULT, Event, Mark, Marks, Topic, ending_in
 from wfqos.workflow.activities import Activity, Flow
 
 # The marks that a part has written and that later events still read.
@@ -29,13 +30,15 @@ _DEEPEST_CUT = 100
 _FEWER_OUTCOMES = "Give some the probability 0 or 1, or split the flow."
 
 
-def reduce_network(flow: Flow, reduce: Callable[[Activity], Endings]) -> Endings:
+def reduce_network(flow: Flow, reduce: Callable[[Activity], Endings]) -> tuple[Endings, bool]:
+    """The flow's endings, and whether an early end cancels all in it that it should."""
     events = _in_order(unfold(flow, reduce))
-    cases = _Network(events, flow.place).solve(events, {}, 0)
-    return {
+    network = _Network(events, flow)
+    endings = {
         dict(state).get(RESULT, NORMAL): (probability, averaged(block))
-        for state, (probability, block) in cases.items()
+        for state, (probability, block) in network.solve(events, {}, 0).items()
     }
+    return endings, network.cancels_all
 
 
 def too_many_outcomes(place: Place) -> InputError:
@@ -63,8 +66,10 @@ def _merged(first: State, second: State) -> State:
 
 
 class _Network:
-    def __init__(self, events: list[Event], place: Place) -> None:
-        self._place = place
+    def __init__(self, events: list[Event], flow: Flow) -> None:
+        self.cancels_all = True
+        self._place = flow.place
+        self._early_end = Mark(Topic.CHILD_ENDING, flow)
         self._steps_left = _MOST_STEPS + _STEPS_PER_EVENT * len(events)
         self._idle: set[Event] = set()
         # Nothing inside reads the result, so it is never done with.
@@ -93,9 +98,31 @@ class _Network:
             return _merged(first, second)
 
         solved = [self.solve(group, given, depth) for group in groups]
+        marks = {mark for cases in solved for state in cases for mark, _ in state}
+        if marks == {self._early_end}:
+            return self._contested(solved)
+        self._note_overlap(
+            (mark for cases in solved for state in cases for mark in state),
+            sum(any(block is not NOTHING for _, block in cases.values()) for cases in solved),
+        )
         # Groups with one outcome go first, while there is one case to add them to.
         solved.sort(key=lambda cases: len(cases) > 1)
         return side_by_side(solved, _BLANK, merge, by_outcome=True)
+
+    def _contested(self, solved: list[Cases[State]]) -> Cases[State]:
+        """Groups that tell only how they end the flow. The first to do so cancels the rest."""
+        mark = self._early_end
+        branches = [
+            {dict(state).get(mark, NORMAL): own for state, own in c.items()} for c in solved
+        ]
+        return {
+            frozenset([(mark, ending)] if ending != NORMAL else []): case
+            for ending, case in together(*branches, by_outcome=True).items()
+        }
+
+    def _note_overlap(self, written: Iterable[tuple[Mark, int]], working: int) -> None:
+        if working and any(m.topic is not Topic.BRANCH and ending_in(v) for m, v in written):
+            self.cancels_all = False
 
     def _in_turn(self, stages: list[list[Event]], given: Marks, depth: int) -> Cases[State]:
         done: set[Event] = set()
@@ -132,6 +159,8 @@ class _Network:
             self._check_count(len(runs))
             self._spend(len(runs))
         done = set(events)
+        for _, marks, work in runs if events[1:] else ():
+            self._note_overlap(marks.items() - given.items(), sum(w is not NOTHING for w in work))
         return merge_cases(
             (self._live(marks.items() - given.items(), done), p, _timed(events, work, marks))
             for p, marks, work in runs

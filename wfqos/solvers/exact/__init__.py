@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from wfqos.arrays import Indices
 from wfqos.problem.dominance import undominated_services
 from wfqos.solvers.climbing import climb_from_best
 from wfqos.solvers.exact.criteria import NotATreeError
 from wfqos.solvers.exact.tree import Tree
+from wfqos.solvers.failures import search_with_failures
 from wfqos.solvers.parameters import MEMORY_MB, memory_bytes
 from wfqos.solvers.search import Search
 from wfqos.solvers.tails import refine, search_distributions
@@ -28,6 +30,9 @@ def exact(search: Search, *, memory_mb: float = MEMORY_MB) -> None:
     """Branch and bound on the workflow's tree; what is no tree goes to `tails` or `milp`."""
     search.model.objective.require_linear("exact")
     most_bytes = memory_bytes(memory_mb)
+    if search.model.acts_on_failures:
+        search_with_failures(search, partial(exact, memory_mb=memory_mb), most_bytes)
+        return
     try:
         search_tree(search, memory_mb)
     except NotATreeError:

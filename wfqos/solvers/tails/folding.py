@@ -4,8 +4,18 @@ from __future__ import annotations
 
 from typing import NamedTuple, cast
 
+from wfqos.expressions.failures import Rounds
 from wfqos.expressions.nodes import Max, MeanPower, Min, Product, Sum
-from wfqos.expressions.variables import InTurn, LongestPath, OneOf, Repeated, Slowest, Statistic
+from wfqos.expressions.passes import MOST_ROUNDS
+from wfqos.expressions.variables import (
+    InTurn,
+    LongestPath,
+    OneOf,
+    Pooled,
+    Repeated,
+    Slowest,
+    Statistic,
+)
 from wfqos.solvers.tails import program as codes
 from wfqos.solvers.tails.assembler import Assembler, Curve, Number, Register
 from wfqos.solvers.tails.errors import UnsuitableError
@@ -60,6 +70,11 @@ def result(code: Assembler, term: Term, whole: Partial) -> Register:
         case MeanPower(passes=passes):
             counts = passes.least, passes.extra, passes.repeat
             return code.calculate(codes.MEAN_POWER, number, number, *counts)
+        case Rounds():
+            again, one = 1 - 1 / MOST_ROUNDS, code.constant(1.0, term.sign)
+            chance = code.calculate(codes.MIN, number, one, 1, 1)
+            scaled = code.calculate(codes.MEAN_POWER, chance, chance, 0, 0, again)
+            return code.calculate(codes.LINEAR, scaled, scaled, 1 / (1 - again), 0)
         case Slowest(copies=copies) if copies > 1:
             curve = code.curve(whole.register, term.horizon)
             return code.combine(codes.LARGEST, curve, curve, copies)
@@ -67,7 +82,7 @@ def result(code: Assembler, term: Term, whole: Partial) -> Register:
             return code.repeated(whole.register, passes, term.horizon)
         case Statistic(level=level):
             return code.statistic(cast(Curve, whole.register), level)
-        case InTurn() | Slowest() | OneOf() | LongestPath():
+        case InTurn() | Slowest() | OneOf() | LongestPath() | Pooled():
             return code.curve(whole.register, term.horizon)
         case Sum() | Product() | Max() | Min():
             return number

@@ -7,10 +7,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from wfqos.expressions.failures import Opaque
 from wfqos.expressions.nodes import Expression, MeanMax, Quantile, nodes_of
+from wfqos.expressions.passes import Passes
 from wfqos.expressions.variables import (
     InTurn,
     LongestPath,
+    Pooled,
     Repeated,
     Slowest,
     Statistic,
@@ -52,7 +55,7 @@ def figures_of(model: Model) -> list[Figure]:
             own = [each for each in model.limits if each.measure == name]
             limits = [sign * each.threshold for each in own if each.is_upper == (sign > 0)]
             figure = Figure(name, expression, sign, max(-sign * gain, 0), min([math.inf, *limits]))
-            unknown = (MeanMax, Quantile, *([Statistic] if sign < 0 else []))
+            unknown = (MeanMax, Quantile, Opaque, *([Statistic] if sign < 0 else []))
             if not any(isinstance(node, unknown) for node in nodes_of(expression)):
                 figures.append(figure)
             elif figure.weight:
@@ -71,15 +74,18 @@ def parts_finder(horizons: Mapping[Expression, float]) -> Callable[[Term], list[
             horizon = horizons[children[0]]
         elif isinstance(node, Repeated):
             horizon = horizon_of(1, node.passes, horizon)
-        elif isinstance(node, LongestPath):
+        elif isinstance(node, LongestPath | Pooled):
             children = (paths.setdefault(node, paths.get(node) or _as_independent(node)),)
         return [Term(child, term.sign, horizon if is_random(child) else 0.0) for child in children]
 
     return parts
 
 
-def _as_independent(node: LongestPath) -> Expression:
-    """Takes paths that meet for independent. That overstates the time, so it bounds nothing."""
+def _as_independent(node: LongestPath | Pooled) -> Expression:
+    """Takes paths that meet, or slots, for independent. That overstates, so it bounds nothing."""
+    if isinstance(node, Pooled):
+        lane = Repeated(node.children, Passes.counted(node.count / node.slots))
+        return Slowest((lane,), node.slots)
     ends: list[Expression] = []
     for part, awaited in zip(node.children, node.waits_for, strict=True):
         start = [Slowest(tuple(ends[index] for index in awaited))] if awaited else []

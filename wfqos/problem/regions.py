@@ -1,0 +1,292 @@
+"""Enumerates small regions of a workflow into single tasks.
+
+Within a region that acts on failures, a better service can make a figure worse. So its tasks
+become one, whose services are their combinations, and each of its figures becomes a table. What
+surrounds the region does not fall when such a figure rises, and the solvers take it as it is.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wfqos.arrays import Bindings
+from wfqos.attributes import Kind
+from wfqos.expressions.distributions.calls import Call, Given
+from wfqos.expressions.failures import ActingOnFailures, Computed, Opaque, Rounds, acts_on_failures
+from wfqos.expressions.nodes import (
+    Column,
+    Expression,
+    Leaf,
+    Product,
+    Sum,
+    bottom_up,
+    leaves_of,
+    nodes_of,
+)
+from wfqos.expressions.variables import Draw, distribution_of, has_statistics, is_random
+from wfqos.expressions.walk import walk
+from wfqos.problem.model import Model, PairRule
+
+# The most combinations of a region; of one that is worked out for each; and under a pair rule.
+MOST_COMBINATIONS, _MOST_COMPUTED, _MOST_PAIRS = 50_000, 12_000, 4_000_000
+_ROWS_AT_ONCE, _COMPUTED_ROWS_AT_ONCE = 10_000, 20
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Merged:
+    """Its task g stands for the columns `regions[g]`, and its service s for `services[g][s]`.
+
+    If it `is_plain`, probabilities are all that is multiplied, as in a workflow with no failures.
+    """
+
+    model: Model
+    regions: Sequence[Sequence[int]]
+    services: Sequence[Bindings]
+    is_plain: bool
+
+    def expanded(self, bindings: Bindings) -> Bindings:
+        """The same bindings in the model that it was made from."""
+        found = np.empty((*bindings.shape[:-1], sum(map(len, self.regions))), dtype=np.int64)
+        for task, (columns, services) in enumerate(zip(self.regions, self.services, strict=True)):
+            found[..., columns] = services[bindings[..., task]]
+        return found
+
+
+def merged(model: Model, check: Callable[[], None]) -> Merged | None:
+    """A monotone model with the same figures; None if a region that needs merging is too large."""
+    needed, wanted = _entangled(model)
+    regions = _Regions(model)
+    if not (model.tasks and all(map(regions.join, needed))):
+        return None
+    is_plain = regions.join_whole(wanted)
+    members = regions.members()
+    services = [_combinations(model, columns) for columns in members]
+    new = _Merger(model, members, services, check).model()
+    chances = [
+        own.expression for own in new.measures.values() if own.attribute.kind is Kind.PROBABILITY
+    ]
+    is_plain &= all(
+        new.tables[leaf].max(initial=0) <= 1 + _ROUNDING for leaf in leaves_of(*chances)
+    )
+    return Merged(new, members, services, is_plain and not new.acts_on_failures)
+
+
+def _entangled(model: Model) -> tuple[list[Expression], list[Expression]]:
+    """The nodes that are not monotone, and those that a workflow with no failures never has."""
+    needed: list[Expression] = []
+    wanted: list[Expression] = []
+    for measure in model.measures.values():
+        is_chance = measure.attribute.kind is Kind.PROBABILITY
+        for node in nodes_of(measure.expression) if acts_on_failures(measure.expression) else ():
+            is_unusual = isinstance(node, Product) and not is_chance
+            if isinstance(node, Sum) and is_chance:
+                is_unusual = sum(node.weights) + node.constant > 1 + _ROUNDING
+            if isinstance(node, Opaque):
+                needed.append(node)
+            elif is_unusual or isinstance(node, Rounds):
+                wanted.append(node)
+    return needed, wanted
+
+
+class _Regions:
+    def __init__(self, model: Model) -> None:
+        self._model, self._sizes = model, model.sizes.tolist()
+        self._columns = model.columns
+        self._of = {column: frozenset([column]) for column in range(len(model.tasks))}
+
+    def members(self) -> list[list[int]]:
+        return [sorted(region) for region in dict.fromkeys(self._of.values())]
+
+    def join(self, node: Expression) -> bool:
+        """Makes one region of the node's tasks, if that stays small."""
+        columns = {self._columns[leaf.task] for leaf in leaves_of(node)}
+        is_slow = isinstance(node, Computed) and len(columns) > 1
+        return not (is_slow and self._count(columns) > _MOST_COMPUTED) and self._join(columns)
+
+    def join_whole(self, nodes: Sequence[Expression]) -> bool:
+        """Joins each set of nodes that share tasks, if it stays small. True if all sets do."""
+        from networkx.utils import UnionFind
+
+        sets, some_column = UnionFind(self._of), dict[Expression, int | None]()
+        for region in self._of.values():
+            sets.union(*region)
+        for node in nodes_of(*nodes):
+            below = [column for part in node.children if (column := some_column[part]) is not None]
+            sets.union(*below)
+            own = self._columns[node.task] if isinstance(node, Leaf) else next(iter(below), None)
+            some_column[node] = own
+        return all(list(map(self._join, sets.to_sets())))
+
+    def _join(self, columns: Iterable[int]) -> bool:
+        region = frozenset[int]().union(*(self._of[column] for column in columns))
+        if any(self._of[column] != region for column in region):
+            rules = self._model.pair_rules
+            ends = {
+                end for r in rules if {r.first, r.second} & region for end in (r.first, r.second)
+            }
+            partners = max((self._count(self._of[end]) for end in ends - region), default=1)
+            if self._count(region) > min(MOST_COMBINATIONS, _MOST_PAIRS / partners):
+                return False
+        self._of |= dict.fromkeys(region, region)
+        return True
+
+    def _count(self, columns: Iterable[int]) -> int:
+        return math.prod(self._sizes[column] for column in columns)
+
+
+def _combinations(model: Model, columns: list[int]) -> Bindings:
+    """A row for each combination of the tasks' services that their rules allow."""
+    sizes, rows = model.sizes[columns].tolist(), np.zeros((1, 0), dtype=np.int64)
+    for size in sizes:
+        rows = np.column_stack([np.repeat(rows, size, axis=0), np.tile(np.arange(size), len(rows))])
+    for own in model.restrictions:
+        if own.task in columns:
+            rows = rows[own.allowed[rows[:, columns.index(own.task)]]]
+    for rule in model.pair_rules if columns[1:] else ():
+        if rule.first in columns and rule.second in columns:
+            first, second = rows[:, columns.index(rule.first)], rows[:, columns.index(rule.second)]
+            rows = rows[rule.allowed[first, second]]
+    return rows
+
+
+class _Merger:
+    """Rewrites each largest part of an expression that lies within one region as a leaf."""
+
+    def __init__(
+        self,
+        model: Model,
+        regions: list[list[int]],
+        services: list[Bindings],
+        check: Callable[[], None],
+    ) -> None:
+        self._model, self._regions, self._services, self._check = model, regions, services, check
+        self._places = {
+            model.tasks[column]: (region, index)
+            for region, columns in enumerate(regions)
+            for index, column in enumerate(columns)
+        }
+        self._tables: dict[Leaf, Column] = {}
+        self._height: dict[Expression, int] = {}
+        self._new: dict[Expression, Expression] = {}
+        # The one region of a node's tasks: None if it has no task, and -1 if there are several.
+        self._home: dict[Expression, int | None] = {}
+        self._changed: set[int] = {region for region, own in enumerate(regions) if own[1:]}
+        self._changed |= {self._places[model.tasks[own.task]][0] for own in model.restrictions}
+
+    def model(self) -> Model:
+        model = self._model
+        roots = [
+            root
+            for own in model.measures.values()
+            for root in (own.expression, own.computed)
+            if root
+        ]
+        for node in nodes_of(*roots):
+            homes = {self._home[child] for child in node.children} - {None}
+            region = self._places[node.task][0] if isinstance(node, Leaf) else None
+            self._home[node] = home = -1 if len(homes) > 1 else next(iter(homes), region)
+            if isinstance(node, ActingOnFailures) and home is not None and home >= 0:
+                self._changed.add(home)
+        for node in bottom_up(roots, self._open_parts):
+            if self._home[node] == -1:
+                self._new[node] = new = self._rebuilt(node)
+                self._height[new] = 1 + max(self._height.get(part, 0) for part in new.children)
+        measures = {}
+        for name, own in model.measures.items():
+            computed = own.computed and self._part(own.computed)
+            computed = computed if computed and has_statistics(computed) else None
+            measures[name] = replace(own, expression=self._part(own.expression), computed=computed)
+        pairs = list(zip(self._regions, self._services, strict=True))
+        return replace(
+            model,
+            tasks=tuple(model.tasks[columns[0]] for columns in self._regions),
+            services=tuple([""] * len(rows) for rows in self._services),
+            figures={
+                name: tuple(
+                    np.sum([own[c][s] for c, s in zip(columns, rows.T, strict=True)], axis=0)
+                    for columns, rows in pairs
+                )
+                for name, own in model.figures.items()
+            },
+            measures=measures,
+            tables=self._tables,
+            restrictions=(),
+            pair_rules=tuple(filter(None, map(self._rule, model.pair_rules))),
+        )
+
+    def _open_parts(self, node: Expression) -> Iterable[Expression]:
+        return node.children if self._home[node] == -1 else ()
+
+    def _rebuilt(self, node: Expression) -> Expression:
+        if not isinstance(node, Sum | Product):
+            return replace(node, children=tuple(map(self._part, node.children)))  # type: ignore[type-var]
+        numbers = node.weights if isinstance(node, Sum) else node.powers
+        grouped: dict[object, list[tuple[Expression, float]]] = defaultdict(list)
+        for child, number in zip(node.children, numbers, strict=True):
+            home = self._home[child]
+            grouped[home if home in self._changed else child].append((child, number))
+        terms = []
+        for group in grouped.values():
+            parts, own = zip(*group, strict=True)
+            whole = Sum(parts, own, 0.0) if isinstance(node, Sum) else Product(parts, own)
+            self._home[whole] = self._home[parts[0]]
+            terms.append((self._part(whole), 1.0) if group[1:] else (self._part(parts[0]), own[0]))
+        # The deepest part leads, so that a solver takes a chain's tasks from last to first.
+        terms.sort(key=lambda term: -self._height.get(term[0], 0))
+        children, numbers = zip(*terms, strict=True)
+        return (
+            Sum(children, numbers, node.constant)
+            if isinstance(node, Sum)
+            else Product(children, numbers)
+        )
+
+    def _part(self, node: Expression) -> Expression:
+        if node not in self._new:
+            home = self._home[node]
+            if home is None and acts_on_failures(node):
+                home = 0
+            elif home not in self._changed:
+                self._tables |= {leaf: self._model.tables[leaf] for leaf in leaves_of(node)}
+                return node
+            assert home is not None
+            self._new[node] = self._tabulated(node, home)
+        return self._new[node]
+
+    def _tabulated(self, node: Expression, region: int) -> Leaf:
+        nodes, rows = nodes_of(node), self._services[region]
+        is_slow = any(isinstance(part, Computed) or is_random(part) for part in nodes)
+        step, parts = _COMPUTED_ROWS_AT_ONCE if is_slow else _ROWS_AT_ONCE, []
+        for first in range(0, max(len(rows), 1), step):
+            self._check()
+            parts.append(self._values(nodes, rows[first : first + step]))
+        table = np.concatenate(parts)
+        if is_random(node) and not isinstance(node, Draw):
+            table = np.array([Call(Given(distribution_of(own))) for own in table], dtype=object)
+        task, site = (
+            self._regions[region][0],
+            min((leaf.site for leaf in leaves_of(node)), default=0),
+        )
+        leaf = (Draw if is_random(node) else Leaf)(self._model.tasks[task], "region", site)
+        self._tables[leaf] = table
+        return leaf
+
+    def _values(self, nodes: list[Expression], rows: Bindings) -> Column:
+        tables, places = self._model.tables, self._places
+        return walk(nodes, lambda leaf: tables[leaf][rows[:, places[leaf.task][1]]], len(rows))[
+            nodes[-1]
+        ]
+
+    def _rule(self, rule: PairRule) -> PairRule | None:
+        (first, i), (second, j) = (
+            self._places[self._model.tasks[c]] for c in (rule.first, rule.second)
+        )
+        if first == second:
+            return None
+        allowed = rule.allowed[np.ix_(self._services[first][:, i], self._services[second][:, j])]
+        return PairRule(first, second, allowed, rule.text)
