@@ -10,8 +10,9 @@ import networkx as nx
 
 from wfqos.formats.bpmn.model import Model
 from wfqos.formats.bpmn.paths import graph_of, with_activities
-from wfqos.workflow.activities import Activity, Branch, Delay, Loop, Sequence, Switch
+from wfqos.workflow.activities import Activity, Branch, Delay, Loop, Scope, Sequence, Switch
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
+from wfqos.workflow.failures import Timeout
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,8 +188,8 @@ class Compensation:
 
 
 def _bare(activity: Activity) -> Activity:
-    """Without the scope that holds its handlers."""
-    return activity.children[0] if activity.kind == "scope" else activity
+    """Without its time-out, and the scope that holds its handlers."""
+    return _bare(activity.body) if isinstance(activity, Scope | Timeout) else activity
 
 
 def _labelled(steps: tuple[Activity, ...], like: Activity) -> Activity:

@@ -83,6 +83,15 @@ class Events:
         why = next((_AWAITED[kind] for kind in self.definitions(event) if kind in _AWAITED), None)
         return (None if why else 0.0), why
 
+    def earliest(self, events: list[Element]) -> tuple[Element, float] | None:
+        """The first to happen of those whose wait is known, and that wait."""
+        waits = [(event, wait) for event in events if (wait := self.wait(event)[0]) is not None]
+        return min(waits, key=lambda pair: pair[1], default=None)
+
+    def takes_failures(self, event: Element) -> bool | None:
+        """None, which stands for an assumed yes, if it is an error event with no code."""
+        return None if "error" in self.definitions(event) and not self.has_code(event) else False
+
     def link(self, event: Element) -> str | None:
         definition = self.definitions(event).get("link")
         return None if definition is None else name_of(definition) or label_of(event)

@@ -8,13 +8,19 @@ from typing import Any
 from wfqos.formats.bpmn import escalations
 from wfqos.formats.bpmn.events import Events
 from wfqos.formats.bpmn.model import ACTIVITIES, THROWERS, Model, id_of, label_of
-from wfqos.formats.bpmn.paths import path_from, with_activities, without_path
+from wfqos.formats.bpmn.paths import last_first, path_from, with_activities, without_path
 from wfqos.formats.bpmn.probabilities import Probabilities
 from wfqos.formats.xml import Element
 from wfqos.limits import MAX_PASSES
 from wfqos.workflow.activities import Activity, Delay, Handler, Loop, Sequence, Throw, Trigger
 from wfqos.workflow.diagram import Boundary, Diagram
 
+_NO_TIMEOUT = (
+    "an interrupting timer with no fixed duration cuts nothing short, unless qos:duration gives one"
+)
+_TIMER_BY_CHANCE = (
+    "where an interrupting timer fires by a probability, its activity takes its usual time"
+)
 _BY_THROW = (
     "a handler that interrupts nothing runs on each throw that reaches it, "
     "and a probability in the profile adds to that"
@@ -50,14 +56,12 @@ class Handlers:
     def trigger(self, event: Element) -> Activity:
         """The catching event itself, as the first step of its handler."""
         model, labels = self._model, self._model.labels(event)
-        if "duration" in (given := model.qos(event)):
-            return Delay(given["duration"], **labels)
         kinds, interrupts = self._events.definitions(event), self._events.interrupts(event)
+        duration, why = self._events.wait(event)
         if "timer" in kinds and interrupts:
-            note = f"if the timer '{label_of(event)}' fires, its activity takes its usual time"
-            return Delay(note=f"{note}, not the timer's", **labels)
-        if "timer" in kinds:
-            duration, why = self._events.wait(event)
+            model.assume(_NO_TIMEOUT if duration is None else _TIMER_BY_CHANCE, event)
+            return Delay(**labels)
+        if "timer" in kinds or "duration" in model.qos(event):
             return Delay(duration, note=why, **labels)
         if kinds.keys() & {"message", "signal", "conditional"}:
             how = (
@@ -72,18 +76,21 @@ class Handlers:
     def boundary(self, event: Element, source: str, siblings: list[Element]) -> Boundary:
         faults = self._events.caught(event, siblings) or None
         key, interrupts = id_of(event), self._events.interrupts(event)
-        return Boundary(source, key, interrupts, faults, id=key, **self._handling(event))
+        handling = self._handling(event) | {"takes_failures": self._events.takes_failures(event)}
+        return Boundary(source, key, interrupts, faults, id=key, **handling)
 
     def with_boundary_paths(self, diagram: Diagram) -> Diagram:
         """Hands escalations to the boundary events that catch them, and repeats timer cycles."""
-        for boundary in diagram.boundaries:
-            event = self._model.by_id[boundary.target]
-            if "escalation" in self._events.definitions(event):
-                diagram = self._escalated(diagram, boundary, event)
-        for boundary in diagram.boundaries:
-            event = self._model.by_id[boundary.target]
-            if self._repeats(event):
-                diagram = self._cycled(diagram, event)
+        events = {way: self._model.by_id[way.id] for way in diagram.boundaries if way.id}
+        escalating = [b for b, e in events.items() if "escalation" in self._events.definitions(e)]
+        cycling = [way for way, event in events.items() if self._repeats(event)]
+        if not escalating and not cycling:
+            return diagram
+        for boundary in last_first(diagram, escalating):
+            diagram = self._escalated(diagram, boundary, events[boundary])
+        for boundary in last_first(diagram, cycling):
+            if boundary in diagram.boundaries:
+                diagram = self._cycled(diagram, events[boundary])
         ways = [b if b.interrupts else replace(b, faults=None) for b in diagram.boundaries]
         return replace(diagram, boundaries=tuple(ways))
 
@@ -99,6 +106,7 @@ class Handlers:
             return self._compensation(part, work, handling), body
         faults = self._events.caught(start, siblings)
         if self._events.interrupts(start):
+            handling["takes_failures"] = self._events.takes_failures(start)
             # With no fault of its own it would take every fault.
             handler = Handler(Trigger.FAULT, work, faults or (f"event:{id_of(start)}",), **handling)
             return handler, _diagram(escalations.interrupted(body, faults))
@@ -194,7 +202,7 @@ class Handlers:
             return None
         self._model.assume(_BY_THROW, event)
         if is_nested:
-            text = "a sub-process that escalates ends only once the handler has"
+            text = "an escalation's handler counts as part of the thrower, which waits for it"
             self._model.assume(text, event)
         return work
 
@@ -223,8 +231,13 @@ class Handlers:
             )
         loop = Loop(work, count, max_passes=count, concurrency=0, note=note, **labels)
         # All passes start with the last, so that they end when that one would.
-        earlier = (self._events.wait(event)[0] or 0.0) * max((count or 1) - 1, 0)
-        return Sequence((Delay(earlier, place=loop.place), loop), **labels)
+        period, why = self._events.wait(event)
+        earlier = period and period * (count - 1) if count else 0.0
+        name = f"{label_of(event)}.earlier"
+        return Sequence(
+            (Delay(earlier, name=name, place=loop.place, note=why if count else None), loop),
+            **labels,
+        )
 
 
 def _diagram(activity: Activity) -> Diagram:

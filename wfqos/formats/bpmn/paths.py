@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import networkx as nx
 
 from wfqos.workflow.activities import Activity, Delay, Exit, Throw
-from wfqos.workflow.diagram import Arc, Diagram, Gate, Step
+from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
 
 
 def graph_of(diagram: Diagram) -> nx.DiGraph:
@@ -18,9 +18,15 @@ def graph_of(diagram: Diagram) -> nx.DiGraph:
     return graph
 
 
-def with_activities(diagram: Diagram, activities: dict[str, Activity]) -> Diagram:
+def with_activities(diagram: Diagram, activities: Mapping[str, Activity]) -> Diagram:
     steps = [replace(s, activity=activities.get(s.id, s.activity)) for s in diagram.steps]
     return replace(diagram, steps=tuple(steps))
+
+
+def last_first(diagram: Diagram, boundaries: list[Boundary]) -> list[Boundary]:
+    """Those on the path of another come before it."""
+    graph = graph_of(diagram)
+    return sorted(boundaries, key=lambda way: len(nx.descendants(graph, way.target)))
 
 
 def path_from(diagram: Diagram, event: str) -> Diagram | None:
@@ -63,26 +69,31 @@ def _part(diagram: Diagram, keys: Collection[str]) -> Diagram:
     )
 
 
-def with_endless_cycles_opened(diagram: Diagram) -> Diagram:
-    """Gives a way out to each cycle that only a terminate event or a throw beside it can stop."""
+def with_endless_cycles_opened(diagram: Diagram, limit: float | None) -> Diagram:
+    """Gives a way out to each cycle that only a cancellation can stop.
+
+    That is a terminate event or a throw beside it, or a time-out around it of `limit` milliseconds.
+    """
     stops = {step.id for step in diagram.steps if isinstance(step.activity, Exit | Throw)}
-    if not stops:
+    if not stops and limit is None:
         return diagram
-    graph, steps = graph_of(diagram), {step.id: step for step in diagram.steps}
+    graph = graph_of(diagram)
+    traps = [trap for trap in nx.attracting_components(graph) if graph.succ[min(trap)]]
     forks = {step.id for step in diagram.steps if step.split is not Gate.EXCLUSIVE}
     forks |= {way.source for way in diagram.boundaries if not way.interrupts}
-    forks = {fork for fork in forks if not stops.isdisjoint(nx.descendants(graph, fork))}
-    for trap in sorted(nx.attracting_components(graph), key=min):
+    for trap in sorted(traps, key=min):
         inside = [step for step in diagram.steps if step.id in trap]
-        entries = [step for step in inside if not trap.issuperset(graph.pred[step.id])]
-        is_cycle = any(graph.succ[key] for key in trap)
-        if is_cycle and entries and forks & nx.ancestors(graph, entries[0].id) - trap:
-            waits = [step for step in inside if step.activity.element == "intermediateCatchEvent"]
-            diagram = _opened(diagram, steps[(waits or entries)[0].id])
+        waits = [step for step in inside if step.activity.element == "intermediateCatchEvent"]
+        before = (nx.ancestors(graph, min(trap)) - trap) & forks
+        if any(not stops.isdisjoint(nx.descendants(graph, fork)) for fork in before):
+            diagram = _opened(diagram, (waits or inside)[0], 0.0)
+        elif limit is not None:
+            # The token outstays the time-out.
+            diagram = _opened(diagram, (waits or inside)[0], 2 * limit + 1)
     return diagram
 
 
-def _opened(diagram: Diagram, step: Step) -> Diagram:
+def _opened(diagram: Diagram, step: Step, stay: float) -> Diagram:
     if step.merge is not Gate.EXCLUSIVE:
         return diagram
     label, place = step.activity.name or step.id, step.activity.place
@@ -91,7 +102,7 @@ def _opened(diagram: Diagram, step: Step) -> Diagram:
         "whether it makes another round before it is cancelled, whatever the time"
     )
     again = Step(f"{step.id}.again", Delay(name=f"{label}.again", place=place, note=note))
-    over = Step(f"{step.id}.cancelled", Delay(name="cancelled", place=place))
+    over = Step(f"{step.id}.cancelled", Delay(stay, name="cancelled", place=place))
     arcs = [replace(arc, target=again.id) if arc.target == step.id else arc for arc in diagram.arcs]
     arcs += [Arc(again.id, step.id), Arc(again.id, over.id)]
     return replace(diagram, steps=(*diagram.steps, again, over), arcs=tuple(arcs))

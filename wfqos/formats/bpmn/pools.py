@@ -5,6 +5,12 @@ from __future__ import annotations
 from wfqos.errors import InputError, Place, quoted, suggest
 from wfqos.formats.bpmn.model import NODES, Model, id_of, label_of, name_of
 from wfqos.formats.xml import Element
+from wfqos.workflow.activities import Activity, Delay, Handler, Scope, Throw, Trigger
+from wfqos.workflow.checks import check_size
+from wfqos.workflow.diagram import Diagram
+
+# What a terminate event throws to end its sub-process, and to end one of several pools.
+TERMINATE, END_POOL = "terminate", "terminate pool"
 
 
 def has_nodes(model: Model, container: Element) -> bool:
@@ -44,3 +50,29 @@ def choose_pools(model: Model, wanted: str | None) -> dict[Element, str]:
         cause = f"the file draws no pool or process named '{wanted}'"
         raise InputError(cause, Place(model.file), suggest(wanted, names.values()))
     return {matches[0]: label_of(matches[0])}
+
+
+def kept_apart(model: Model, pool: Activity) -> Activity:
+    """What ends one of several pools must not cancel the others."""
+    check_size(pool)
+    faults = {part.fault or "" for part in pool.walk() if isinstance(part, Throw)} - {TERMINATE}
+    if faults - {END_POOL} and any(map(_may_take_failures, pool.walk())):
+        # A handler here would clear the failure that such an error may carry.
+        text = "an error that no event catches ends all pools, in a pool that handles failures"
+        model.unread.assume(text, pool.place)
+        faults &= {END_POOL}
+    if not faults:
+        return pool
+    end = Handler(Trigger.FAULT, Delay(), tuple(sorted(faults)), 0.0, f"{pool.name}.end")
+    return Scope(pool, (end,), name=pool.name, place=pool.place)
+
+
+def _may_take_failures(part: Activity) -> bool:
+    catchers = (
+        part.handlers
+        if isinstance(part, Scope)
+        else part.boundaries
+        if isinstance(part, Diagram)
+        else ()
+    )
+    return any(one.takes_failures is None or one.takes_timeouts for one in catchers)

@@ -23,10 +23,18 @@ from wfqos.formats.bpmn.model import (
     vendor_setting,
 )
 from wfqos.formats.bpmn.paths import with_endless_cycles_opened
-from wfqos.formats.bpmn.pools import called_process, choose_pools, has_nodes
+from wfqos.formats.bpmn.pools import (
+    END_POOL,
+    TERMINATE,
+    called_process,
+    choose_pools,
+    has_nodes,
+    kept_apart,
+)
 from wfqos.formats.bpmn.probabilities import Probabilities
 from wfqos.formats.bpmn.retries import note_uncounted_retries, retry_of, stated_retry
 from wfqos.formats.bpmn.routing import Routing, noted
+from wfqos.formats.bpmn.timeouts import Timeouts
 from wfqos.formats.bpmn.vocabulary import survey
 from wfqos.formats.xml import Element
 from wfqos.limits import MAX_DEPTH, deep_stack
@@ -42,9 +50,9 @@ from wfqos.workflow.activities import (
     Trigger,
 )
 from wfqos.workflow.checks import check_size
-from wfqos.workflow.diagram import Diagram, Gate
+from wfqos.workflow.diagram import Diagram
+from wfqos.workflow.failures import Retried
 
-_TERMINATE = "terminate"
 _NOTHING_DUE = Due()
 
 
@@ -55,9 +63,10 @@ def read_bpmn(
     """`process` names the pool to read, and `probabilities` a file of Prosimos parameters."""
     model = Model(root, file)
     pools = choose_pools(model, process)
-    reader = _Reader(model, Probabilities(model, probabilities))
+    reader = _Reader(model, Probabilities(model, probabilities), is_alone=len(pools) == 1)
     whole, *others = bodies = [replace(reader.contents(p), name=name) for p, name in pools.items()]
     if others:
+        bodies = [kept_apart(model, body) for body in bodies]
         note = (
             f"the processes {quoted(pools.values())} each run once, side by side, and messages "
             "between them are not followed; choose a process to read that one alone"
@@ -69,12 +78,15 @@ def read_bpmn(
 
 
 class _Reader:
-    def __init__(self, model: Model, probabilities: Probabilities) -> None:
+    def __init__(self, model: Model, probabilities: Probabilities, is_alone: bool) -> None:
+        self._is_alone = is_alone
         self.called: dict[Element, Activity] = {}
         self._model = model
         self._probabilities = probabilities
         self._events = Events(model)
         self._handlers = Handlers(model, self._events, probabilities)
+        self._timeouts = Timeouts(model, self._events)
+        self._attached: dict[Element, list[Element]] = {}
         self._open: list[Element] = []
         # For each activity that has been read, the compensation that its completion makes due.
         self._due: dict[Element, Due] = {}
@@ -83,12 +95,13 @@ class _Reader:
         """What a process or sub-process does, with its event sub-processes."""
         self._enter(container)
         triggered = [part for part in container if flag(part, "triggeredByEvent")]
+        starts = {part: self._handlers.start_of(part) for part in triggered}
         body = self._diagram(container, triggered)
+        body = with_endless_cycles_opened(body, self._limit(container, [*starts.values()]))
         due = self._due[container] = _NOTHING_DUE
         if compensation := self._compensation(container, body, inherited):
             body = compensation.applied()
             due = self._due[container] = compensation.at_end()
-        starts = {part: self._handlers.start_of(part) for part in triggered}
         handlers = []
         for part, start in starts.items():
             undoes = "compensate" in self._events.definitions(start)
@@ -101,12 +114,17 @@ class _Reader:
             if handler.trigger is Trigger.COMPENSATION:
                 self._due[container] = self._undoing(container, handler)
         if any(_is_terminate(part) for part in body.children):
-            handlers.append(Handler(Trigger.FAULT, Delay(), (_TERMINATE,), 0.0))
+            handlers.append(Handler(Trigger.FAULT, Delay(), (TERMINATE,), 0.0))
         self._open.pop()
-        body, labels = _with_note_on_aborts(body), self._model.labels(container)
-        if handlers:
-            return Scope(body, tuple(handlers), **labels)
-        return replace(body, **labels)
+        labels = self._model.labels(container)
+        if not handlers:
+            return replace(body, **labels)
+        return self._timeouts.on_scope(Scope(body, tuple(handlers), **labels), [*starts.values()])
+
+    def _limit(self, container: Element, starts: list[Element]) -> float | None:
+        """The time after which a timer on the container, or in it, cancels its contents."""
+        found = self._timeouts.earliest([*self._attached.get(container, ()), *starts])
+        return found[1] if found else None
 
     def _enter(self, container: Element) -> None:
         if container in self._open:
@@ -122,6 +140,7 @@ class _Reader:
         attached: dict[str, list[Element]] = {}
         for event in self._model.children(container, "boundaryEvent"):
             attached.setdefault(routing.end(event, "attachedToRef"), []).append(event)
+        self._attached |= {routing.nodes[key]: own for key, own in attached.items()}
         undoers = self._handlers.undoers(container)
         apart = {*triggered, *undoers, *undoers.values()}
         catching = {key: [e for e in own if e not in undoers] for key, own in attached.items()}
@@ -141,8 +160,8 @@ class _Reader:
             routing.add(node, activity)
             events = catching.get(key, [])
             boundaries += [self._handlers.boundary(event, key, events) for event in events]
-        diagram = self._handlers.with_boundary_paths(routing.diagram(boundaries))
-        return with_endless_cycles_opened(diagram)
+        diagram = self._timeouts.on_steps(routing.diagram(boundaries), catching)
+        return self._handlers.with_boundary_paths(self._timeouts.after_gateways(diagram))
 
     def _undoing(self, owner: Element, handler: Handler) -> Due:
         """A handler with a probability runs by that, and not on a throw as well."""
@@ -178,10 +197,16 @@ class _Reader:
         called = called_process(model, node) if word == "callActivity" else None
         if "task" in given or (called is None and word not in SUBPROCESSES):
             return Task(model.task_name(node), retry=retry_of(model, node), **labels)
-        if stated_retry(model, node):
-            raise model.error("only a task can be retried", node, "Put qos:attempts on its tasks.")
+        body = self._compound(node, called, due)
+        if retry := stated_retry(model, node):
+            return Retried(body, retry, name=body.name, id=body.id, place=body.place)
         note_uncounted_retries(model, node)
-        if "duration" in given:
+        return body
+
+    def _compound(self, node: Element, called: Element | None, due: Due) -> Activity:
+        """A sub-process, or a call of a process that the file draws."""
+        model, labels = self._model, self._model.labels(node)
+        if "duration" in (given := model.qos(node)):
             return Delay(given["duration"], **labels)
         if called is not None:
             if called not in self.called:
@@ -192,7 +217,9 @@ class _Reader:
         if not has_nodes(model, node):
             return Delay(None, note="the sub-process is drawn without its contents", **labels)
         note = f"each activity of the ad-hoc '{label_of(node)}' runs once, side by side"
-        return noted(self.contents(node, due), note if word == "adHocSubProcess" else None)
+        return noted(
+            self.contents(node, due), note if model.word(node) == "adHocSubProcess" else None
+        )
 
     def _event(self, event: Element) -> Activity:
         model = self._model
@@ -217,20 +244,14 @@ class _Reader:
                 duration = self._model.qos(event).get("duration", 0.0)
                 return escalations.Escalation(duration, fault=fault, **labels)
             return Throw(fault, **labels)
-        if _TERMINATE not in kinds:
+        if TERMINATE not in kinds:
             return None
         # Flowable and Activiti can end the whole run from inside a sub-process.
-        ends_all = vendor_setting(kinds[_TERMINATE], "terminateAll") == "true"
-        return Exit(**labels) if ends_all or len(self._open) == 1 else Throw(_TERMINATE, **labels)
+        ends_all = vendor_setting(kinds[TERMINATE], "terminateAll") == "true"
+        if ends_all or len(self._open) == 1:
+            return Exit(**labels) if self._is_alone else Throw(END_POOL, **labels)
+        return Throw(TERMINATE, **labels)
 
 
 def _is_terminate(activity: Activity) -> bool:
-    return isinstance(activity, Throw) and activity.fault == _TERMINATE
-
-
-def _with_note_on_aborts(diagram: Diagram) -> Diagram:
-    aborts = [step for step in diagram.steps if isinstance(step.activity, Exit | Throw)]
-    if not aborts or all(step.split is Gate.EXCLUSIVE for step in diagram.steps):
-        return diagram
-    names = quoted(step.activity.name or step.id for step in aborts)
-    return replace(diagram, note=f"any work in parallel with {names} is counted in full")
+    return isinstance(activity, Throw) and activity.fault == TERMINATE

@@ -73,16 +73,18 @@ class Splits:
             shares = self._first_to_happen([self._model.by_id[arc.target] for arc in arcs])
         return Split(Gate.EXCLUSIVE, _with_shares(arcs, shares), note)
 
-    def _first_to_happen(self, events: list[Element]) -> Shares:
-        """Of the events whose time is known, only the earliest can win."""
-        waits = {
-            event: wait
-            for event in events
-            if self._model.word(event) == "intermediateCatchEvent"
-            and (wait := self._events.wait(event)[0]) is not None
-        }
-        first = min(waits, key=waits.__getitem__, default=None)
-        return [0.0 if event in waits and event is not first else None for event in events]
+    def _first_to_happen(self, rivals: list[Element]) -> Shares:
+        """Of the events whose time is known, only the earliest can win.
+
+        Against tasks alone it needs no share, as it wins when they time out.
+        """
+        events = [rival for rival in rivals if self._model.word(rival) == "intermediateCatchEvent"]
+        known = [event for event in events if self._events.wait(event)[0] is not None]
+        tasks = [rival for rival in rivals if self._model.word(rival) == "receiveTask"]
+        first = self._events.earliest(known)
+        if first and not (tasks and len(known) + len(tasks) == len(rivals)):
+            known.remove(first[0])
+        return [0.0 if rival in known else None for rival in rivals]
 
     def _lone(self, node: Element, flow: Element, arc: Arc) -> Split:
         model = self._model
