@@ -230,6 +230,7 @@ class Handlers:
                 "long its activity takes, unless the profile's loops say otherwise"
             )
         loop = Loop(work, count, max_passes=count, concurrency=0, note=note, **labels)
+        loop = replace(loop, tests_first=count == 0)
         # All passes start with the last, so that they end when that one would.
         period, why = self._events.wait(event)
         earlier = period and period * (count - 1) if count else 0.0
