@@ -99,7 +99,6 @@ def test_of_events_with_known_times_only_the_earliest_can_win(model, calls, know
     assert calls(model(body + flows("g m a", "g soon b", "g late c"))) == expected
 
 
-@pytest.mark.xfail(reason="a terminate event is read as an exit, which ends the other pool too")
 def test_a_shop_answers_calls_until_a_terminate_event_and_its_customer_keeps_asking(model, calls):
     shop = (
         '<startEvent id="s"/>'
