@@ -11,6 +11,9 @@ from numba.core import event
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
+_ALWAYS = {"nogil": True, "error_model": "numpy"}
+_REORDER = {"reassoc", "contract"}
+
 
 class _Announcer(event.Listener):  # type: ignore[misc]
     has_spoken = False
@@ -29,18 +32,26 @@ event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Kernel) -> Kernel:
-    return _compiled(function, fastmath=False)
+    return _cached(function)
 
 
 def vector_kernel(function: Kernel) -> Kernel:
     """A kernel whose sums may be reordered, so that they run on vector instructions."""
-    return _compiled(function, fastmath={"reassoc", "contract"})
+    return _cached(function, fastmath=_REORDER, no_cfunc_wrapper=True, _nrt=True)
 
 
-def _compiled(function: Kernel, fastmath: bool | set[str]) -> Kernel:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+def inner_kernel(function: Kernel) -> Kernel:
+    """A `vector_kernel` that only other kernels call, and that makes no array.
+
+    It needs no wrapper for Python and counts no references, so it compiles and runs sooner.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Kernel, numba.njit(fastmath=_REORDER, **options, **_ALWAYS)(function))
+
+
+def _cached(function: Kernel, **options: Any) -> Kernel:
     try:
-        return cast(Kernel, numba.njit(cache=True, **options)(function))
+        return cast(Kernel, numba.njit(cache=True, **options, **_ALWAYS)(function))
     except RuntimeError:
         # Neither the installation nor the user's cache folder can be written to.
-        return cast(Kernel, numba.njit(**options)(function))
+        return cast(Kernel, numba.njit(**options, **_ALWAYS)(function))

@@ -15,7 +15,7 @@ if __name__ == "__main__":
         problem = random_tail_problem(seed)
         fault, result = disagreement(problem)
         kind = "estimate" if problem.model.essential().is_sampled else str(result.status)
-        outcomes[fault or kind] += 1
+        outcomes[fault or f"{kind} by {result.solver}"] += 1
         if fault or kind in ("feasible", "unknown"):
             print(
                 f"seed {seed}: {fault or kind}, gap {result.gap}, {result.seconds:.1f} s",

@@ -1,9 +1,17 @@
 """wfqos evaluate"""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
 import typer
 
 from wfqos.cli.common import NOT_FEASIBLE, AsJson, BindingFile, ModeName, ProblemFile, print_json
 from wfqos.errors import Place
+
+if TYPE_CHECKING:
+    from wfqos.problem.problem import Problem
 
 
 def evaluate(
@@ -15,15 +23,20 @@ def evaluate(
     from wfqos.json_values import plain
     from wfqos.problem.evaluation import assess, service_numbers
     from wfqos.problem.file import load_problem
+    from wfqos.problem.tails import tails_of
     from wfqos.report.answer import objective_line, print_binding
-    from wfqos.report.text import print_line, print_list
+    from wfqos.report.tails import tail_sections
+    from wfqos.report.text import print_line, print_list, print_sections
 
     problem = load_problem(file, mode=mode)
     chosen = read_binding(binding) if binding else None
     place = Place(str(binding)) if binding else Place(detail="--binding")
-    answer = assess(problem.model, service_numbers(problem, chosen, place))
+    numbers = service_numbers(problem, chosen, place)
+    answer, tails = assess(problem.model, numbers), tails_of(problem.model, numbers)
+    notes = _estimates(problem, answer.binding)
     if as_json:
-        print_json({"version": 1, **plain(answer), "assumptions": problem.assumptions})
+        more = {"tails": tails, "notes": notes, "assumptions": problem.assumptions}
+        print_json({"version": 1, **plain(answer), **more})
     else:
         if broken := len(answer.violations):
             print_line(f"This choice breaks {counted(broken, 'constraint')}.", "bold red")
@@ -31,6 +44,17 @@ def evaluate(
             print_line("This choice keeps every constraint.", "bold green")
         print_line(objective_line(problem, answer.objective))
         print_binding(problem, answer.binding, answer.qos)
+        print_sections(tail_sections(problem, tails))
+        print_list("Notes", notes)
         print_list("Assumptions", problem.assumptions)
     if answer.violations:
         raise typer.Exit(NOT_FEASIBLE)
+
+
+def _estimates(problem: Problem, binding: Mapping[str, str]) -> tuple[str, ...]:
+    """What fresh runs say of the figures that only a sample gives."""
+    if not problem.model.is_sampled:
+        return ()
+    from wfqos.solvers.review import confirm
+
+    return confirm(problem, binding, [0, 1]).notes

@@ -66,7 +66,8 @@ def solve(
     from wfqos.problem.evaluation import service_numbers
     from wfqos.report.files import check_output
     from wfqos.report.reasons import answer_sections
-    from wfqos.report.terminal import live_progress, print_result, print_sections
+    from wfqos.report.terminal import live_progress, print_result
+    from wfqos.report.text import print_sections
 
     if csv and report and csv.resolve() == report.resolve():
         raise InputError("this file is named twice", Place(str(csv)), "Choose another name.")

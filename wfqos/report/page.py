@@ -18,6 +18,7 @@ from wfqos.report import answer, plots
 from wfqos.report.drawing import draw
 from wfqos.report.reasons import answer_sections
 from wfqos.report.rendering import render
+from wfqos.report.tails import by_figure
 from wfqos.report.text import Section
 from wfqos.solvers.result import Result, search_line, verdict
 from wfqos.version import __version__
@@ -78,6 +79,7 @@ def page_html(problem: Problem, result: Result, explanation: Explanation) -> str
         standings=answer.standings(problem, result.binding),
         services=answer.services_table(problem, result.binding),
         drawing=_drawing(problem, result),
+        tails=[plots.distribution(problem, own) for own in by_figure(result.tails)],
         reasons=answer_sections(problem, explanation, result.feasible),
         trade_off=_unless_refused(
             plots.TRADE_OFF, lambda: plots.trade_off(problem, result, _SECONDS)

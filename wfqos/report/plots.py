@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,10 +16,12 @@ from wfqos.attributes import Kind
 from wfqos.figures import counted, duration_unit, number
 from wfqos.printable import printable
 from wfqos.problem.problem import Problem
+from wfqos.problem.tails import Tail
 from wfqos.report import validation
 from wfqos.report.answer import kind_of
 from wfqos.report.files import BLUE, GREY, ORANGE, RED, figure_bytes, new_figure
 from wfqos.report.front import extent
+from wfqos.report.tails import tail_section
 from wfqos.report.text import Section
 from wfqos.simulation.measures import affordable_runs
 from wfqos.solvers.result import Result
@@ -85,6 +88,22 @@ def simulated_runs(problem: Problem, result: Result) -> Section:
     with new_figure(*_SIZE) as figure:
         _plot_runs(figure.subplots(), problem, found, name)
     return Section(RUNS, lines, tables, _address(figure))
+
+
+def distribution(problem: Problem, tails: list[Tail]) -> Section:
+    """The computed share of runs within each value, with the limits that ask for a share."""
+    values, shares = np.array(max((tail.curve for tail in tails), key=lambda own: own[-1][0])).T
+    label, size = _axis(problem, tails[0].attribute, values.tolist())
+    with new_figure(*_SIZE) as figure:
+        axes = figure.subplots()
+        axes.plot(values / size, 100 * shares, color=BLUE, label="runs within")
+        for tail in tails:
+            name = f"p{100 * tail.level:g}"
+            axes.plot(tail.value / size, 100 * tail.level, "o", color=ORANGE, label=name)
+            if tail.limit is not None and tail.limit <= values[-1]:
+                axes.axvline(tail.limit / size, color=RED, linestyle="--", label=f"limit on {name}")
+        _finish(axes, label, "share of runs (%)")
+        return replace(tail_section(problem, tails), plot=_address(figure))
 
 
 def _address(figure: Figure) -> str:

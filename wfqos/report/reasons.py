@@ -93,6 +93,8 @@ def _shares(found: Explanation) -> Section:
     ]
     header = ["task", *names, *(["critical path"] if path else [])]
     line = "Of a total per run, of the failures for a probability, or of being the bottleneck."
+    if any(name.endswith(")") for name in names):
+        line += " The tasks with a large share of a percentile are those that make the tail."
     figures = range(1, len(names) + 1)
     return Section("Each task's share", [line], [Table("", header, rows, figures, figures)])
 

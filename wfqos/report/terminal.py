@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.text import Text
@@ -11,7 +11,8 @@ from wfqos.figures import percent
 from wfqos.printable import printable
 from wfqos.problem.problem import Problem
 from wfqos.report import answer
-from wfqos.report.text import Section, console, print_line, print_list, print_table
+from wfqos.report.tails import tail_sections
+from wfqos.report.text import console, print_line, print_list, print_sections
 from wfqos.solvers.result import Progress, Result, search_line, verdict
 from wfqos.solvers.search import Callback
 
@@ -32,15 +33,9 @@ def print_result(problem: Problem, result: Result) -> None:
     print_line(answer.objective_line(problem, result.objective))
     print_line(search_line(result), "dim")
     answer.print_binding(problem, result.binding, result.qos)
+    print_sections(tail_sections(problem, result.tails))
     print_list("Notes", result.notes)
     print_list("Assumptions", result.assumptions)
-
-
-def print_sections(sections: Iterable[Section]) -> None:
-    for section in sections:
-        print_list(section.title, section.lines)
-        for table in section.tables:
-            print_table(table)
 
 
 def _progress_line(problem: Problem, progress: Progress) -> str:

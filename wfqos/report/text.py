@@ -66,6 +66,13 @@ def print_table(table: Table) -> None:
     print("\n".join(lines))
 
 
+def print_sections(sections: Iterable[Section]) -> None:
+    for section in sections:
+        print_list(section.title, section.lines)
+        for table in section.tables:
+            print_table(table)
+
+
 def _aligned(row: Sequence[str], widths: Sequence[int], right: Sequence[int]) -> str:
     line = ""
     for column, (cell, width) in enumerate(zip(row, widths, strict=True)):

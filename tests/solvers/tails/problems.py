@@ -2,18 +2,21 @@
 
 import random
 import warnings
+from itertools import pairwise
 
 import wfqos as wq
 from tests.random_problems import EVERYTHING, random_binding, random_workflow
 from wfqos.problem.dominance import undominated_services
-from wfqos.solvers.tails import refine
+from wfqos.solvers.tails import refine, tails
 
+# Early ends and pools can give figures that the sweeps do not take, so most problems have none.
+FEATURES = (tuple(own for own in EVERYTHING if own not in ("ends", "parallel")), EVERYTHING)
 LEVELS = (50, 90, 95, 95, 99)
 
 
 def random_tail_problem(seed, tasks=5, most=3):
     chance = random.Random(seed)
-    workflow = random_workflow(seed, chance.randint(1, tasks - 2), EVERYTHING)
+    workflow = random_workflow(seed, chance.randint(1, tasks - 2), FEATURES[seed % 4 == 0])
     workflow = (
         wq.sequence("first", wq.flow("second", workflow))
         if seed % 3
@@ -77,12 +80,13 @@ def _constraints(chance, problem, tail):
     return found
 
 
-def sweeps_alone(search):
+def sweeps_first(search):
     """The method itself, even where `tails` would rather evaluate every binding."""
-    refine(search, undominated_services(search.model), 1e9, 20)
+    if not refine(search, undominated_services(search.model), 1e9, 20):
+        tails(search)
 
 
-def disagreement(problem, solver=sweeps_alone):
+def disagreement(problem, solver=sweeps_first):
     """What is wrong with the solver's answer or with any bound on its way, and the answer."""
     truth, bounds = wq.solve(problem, "exhaustive"), []
     found = wq.solve(problem, solver, callback=lambda progress: bounds.append(progress.bound))
@@ -98,3 +102,54 @@ def disagreement(problem, solver=sweeps_alone):
     slack += (found.gap or 0) * abs(found.objective)
     is_false = found.status == "optimal" and abs(found.objective - truth.objective) > slack
     return ("a false optimum" if is_false else None), found
+
+
+def made_up_problem(tasks, services, seed, retries=False, workflow=None):
+    """Least cost under a limit on p95, between those of the fastest and the cheapest binding."""
+    chance = random.Random(seed)
+    workflow = workflow or wq.sequence(*_steps(chance, iter(range(tasks)), tasks, retries))
+    rows = []
+    for task in workflow.tasks:
+        usual = chance.uniform(50, 300)
+        for number in range(services):
+            slowness = chance.lognormvariate(0, 0.55)
+            time = round(usual * slowness, 1)
+            rows.append(
+                {
+                    "task": task,
+                    "service": f"s{number}",
+                    "response_time": time,
+                    "response_time_sd": round(time * chance.uniform(0.1, 0.7), 1),
+                    "cost": round(100 * slowness**-0.8 * chance.lognormvariate(0, 0.2), 2),
+                    "availability": round(1 - 10 ** chance.uniform(-3, -1), 4),
+                    "provider": "xy"[number % 2],
+                }
+            )
+    free = wq.Problem(workflow, rows, minimize="p95(response_time)")
+    model, evaluate = free.model, free.compile()
+    ends = [[own.argmin() for own in model.figures[name]] for name in ("response_time", "cost")]
+    low, high = evaluate(ends)["p95(response_time)"]
+    limit = f"p95(response_time) <= {low + 0.35 * (high - low):.0f}"
+    return free.replace(minimize="cost", constraints=[limit])
+
+
+def _steps(chance, numbers, tasks, retries):
+    cuts = sorted(chance.sample(range(1, tasks), min(chance.randint(1, 4), tasks - 1)))
+    return [_step(chance, numbers, b - a, retries) for a, b in pairwise([0, *cuts, tasks])]
+
+
+def _step(chance, numbers, tasks, retries):
+    if tasks == 1:
+        name = f"t{next(numbers)}"
+        step = wq.retry(name, attempts=3, interval=100, backoff=2) if retries else name
+    else:
+        parts, kind = _steps(chance, numbers, tasks, retries), chance.choice("ssffww")
+        shares = [chance.randint(2, 16) for _ in parts]
+        branches = [(share / sum(shares), part) for share, part in zip(shares, parts, strict=True)]
+        step = (
+            wq.switch(*branches)
+            if kind == "w"
+            else (wq.flow if kind == "f" else wq.sequence)(*parts)
+        )
+    is_loop = tasks <= 8 and chance.random() < 0.17
+    return wq.loop(step, iterations=chance.choice([1.5, 2, 3])) if is_loop else step

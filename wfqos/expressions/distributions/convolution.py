@@ -111,7 +111,8 @@ def _on_grids(first: Distribution, second: Distribution) -> Distribution:
     low, high = first.low + second.low, first.high + second.high
     finest = max(_scale(first, 0.0), _scale(second, 0.0)) / _STEPS_PER_SCALE
     pieces: list[tuple[Floats, Floats]] = []
-    top = high
+    # The least sum has a probability of its own if both least values do.
+    top, above_low = high, 1 - float((1 - first.above(first.low)) * (1 - second.above(second.low)))
     while top > low:
         bottom = max(top / _GRID_RATIO, low + _FEW_POINTS * finest)
         if bottom >= top or bottom <= low or len(pieces) == _MOST_GRIDS:
@@ -123,12 +124,12 @@ def _on_grids(first: Distribution, second: Distribution) -> Distribution:
         knots, survival = _on_grid(first, second, top, step)
         kept = (knots > bottom) & (knots < top)
         pieces.append((knots[kept], survival[kept]))
-        if bottom == low or survival[np.searchsorted(knots, bottom)] > 1 - 1e-9:
+        if bottom == low or survival[np.searchsorted(knots, bottom)] > above_low - 1e-9:
             pieces.append((knots[knots <= bottom], survival[knots <= bottom]))
             break
         top = bottom
-    knots = np.concatenate([[low], *(each for each, _ in reversed(pieces)), [high]])
-    survival = np.concatenate([[1.0], *(each for _, each in reversed(pieces)), [0.0]])
+    knots = np.concatenate([[low, low], *(each for each, _ in reversed(pieces)), [high]])
+    survival = np.concatenate([[1.0, above_low], *(each for _, each in reversed(pieces)), [0.0]])
     return trimmed(np.maximum(knots, low), np.minimum.accumulate(np.clip(survival, 0, 1)))
 
 
@@ -151,18 +152,16 @@ def _masses(part: Distribution, top: float, step: float) -> Floats:
     """
     cells = math.ceil((min(top + 3 * step, part.high) - part.low) / step)
     edges = np.minimum(part.low + step * np.arange(cells + 1), part.high)
-    after = np.minimum(np.searchsorted(part.knots, edges, side="right"), len(part.knots) - 1)
-    middle = (part.above(edges) + part.survival[after]) / 2
-    excess = _excess(part)[after] + (part.knots[after] - edges) * middle
-    survival = np.concatenate([[1.0], (excess[:-1] - excess[1:]) / step, [0.0]])
-    return -np.diff(survival)
-
-
-@lru_cache(maxsize=4)
-def _excess(part: Distribution) -> Floats:
-    """The mean excess over each knot."""
-    areas = np.diff(part.knots) * (part.survival[:-1] + part.survival[1:]) / 2
-    return np.append(np.cumsum(areas[::-1])[::-1], 0.0)
+    # Areas are summed from the grid's own end. Far larger ones would drown those of its cells.
+    inside = np.searchsorted(part.knots, edges[-1], side="right")
+    at_edges = part.above(edges)
+    knots = np.append(part.knots[:inside], edges[-1])
+    levels = np.append(part.survival[:inside], at_edges[-1])
+    areas = np.diff(knots) * (levels[:-1] + levels[1:]) / 2
+    after = np.searchsorted(knots[:-1], edges, side="right")
+    excess = np.append(np.cumsum(areas[::-1])[::-1], 0.0)[after]
+    excess += (knots[after] - edges) * (at_edges + levels[after]) / 2
+    return -np.diff(np.concatenate([[1.0], (excess[:-1] - excess[1:]) / step, [0.0]]))
 
 
 def _convolved(first: Floats, second: Floats) -> Floats:

@@ -22,7 +22,7 @@ from wfqos.solvers.tails.errors import UnsuitableError
 __all__ = ["refine", "search_distributions", "tails"]
 
 # So few bindings are evaluated sooner than the kernels are loaded.
-_FEW = 40
+_FEW = 150
 # So many are worth evaluating one by one, if there is no better way to a proof.
 _FEW_AT_A_PINCH = 20_000
 

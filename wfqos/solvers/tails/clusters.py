@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wfqos.arrays import Floats, Indices, Mask
-from wfqos.jit import kernel, vector_kernel
-from wfqos.solvers.tails.grid import weighted
+from wfqos.jit import inner_kernel, vector_kernel
+from wfqos.solvers.tails.curves import Curves
 from wfqos.solvers.tails.guide import Tangents, merit
 from wfqos.solvers.tails.program import ANY_CLASS, States
 
 # States are compared by their weighted curves, summed over this many stretches.
-_STRETCHES = 16
+_STRETCHES = 32
 _SAMPLED_STATES = 200
+_TINY = np.float32(1e-25)
 
 
 class Tolerance(NamedTuple):
@@ -51,14 +52,12 @@ def cluster(
 ) -> Clustering:
     """Without `is_bound`, a leaf is its best member. No leaf mixes the classes of a rule."""
     parts, slopes = _summaries(states, guide.weights)
-    parts, slopes = np.ascontiguousarray(parts), np.ascontiguousarray(slopes)
     classes = np.ascontiguousarray(states.numbers[:, is_class])
-    sums = weighted(states, guide.weights) + guide.levels
+    sums = guide.parts(states)
+    sums[:, 0::2] -= merit(sums[:, 0], sums[:, 1], guide.reach).min()
     values = merit(sums[:, 0::2], sums[:, 1::2], guide.reach)
-    least = values[:, 0].min()
-    sums[:, 0::2] -= least
     order, spans, children, member = _split(
-        parts, slopes, sums, values - least, guide.reach, classes, tolerance
+        parts, slopes, sums, values, guide.reach, classes, tolerance
     )
     count = len(member)
     envelopes = States(
@@ -72,31 +71,40 @@ def cluster(
     return Clustering(hierarchy, member, spans[:, 1] - spans[:, 0] == 1)
 
 
-def _summaries(states: States, weights: States) -> tuple[Floats, Floats]:
-    """Each state in a few numbers, and each tangent's slopes in terms of those.
+def _summaries(states: States, weights: States) -> tuple[Curves, Curves]:
+    """Each state in a few numbers, and each tangent's slopes in terms of those."""
+    # Counted from the first state, the numbers lose little in single precision.
+    numbers = np.nan_to_num(states.numbers - states.numbers[0], posinf=0, neginf=0)
+    scales = np.abs(numbers).max(axis=0) + 1e-300
+    parts, slopes = _stretches(states.curves, weights.curves)
+    return _singles(numbers / scales, parts), _singles(weights.numbers * scales, slopes)
 
-    A curve is summed over stretches, which are short where the states differ most.
-    """
-    curves = states.curves
-    if not curves.shape[1]:
-        return states.numbers, weights.numbers
+
+def _singles(*tables: Floats | Curves) -> Curves:
+    return np.ascontiguousarray(np.hstack(tables, dtype=np.float32))
+
+
+def _stretches(curves: Curves, weights: Curves) -> tuple[Curves, Curves]:
+    """Each curve summed over stretches, which are short where the curves differ most."""
+    if curves.shape[1] <= _STRETCHES + 1:
+        return curves, weights
     sample = curves[:: len(curves) // _SAMPLED_STATES + 1]
-    usual = weights.curves.mean(axis=0) + np.float32(1e-30)
-    mass = np.cumsum(usual * np.ptp(sample, axis=0), dtype=np.float64)
+    sizes = weights.sum(axis=1, keepdims=True) + _TINY
+    usual = (weights / (sizes + 0.1 * sizes.mean())).mean(axis=0) + _TINY
+    mass = np.cumsum(np.sqrt(usual * np.ptp(sample, axis=0)), dtype=np.float64)
     stretch = np.minimum(_STRETCHES * mass / (mass[-1] or 1.0), _STRETCHES - 1).astype(np.intp)
     is_in = (stretch[:, np.newaxis] == np.unique(stretch)).astype(np.float32)
     parts = curves @ (is_in * usual[:, np.newaxis])
-    spread = np.ptp(sample, axis=0).astype(np.float64) + 1e-9
-    slopes = (weights.curves * spread) @ is_in / ((usual * spread) @ is_in)
-    return np.hstack([states.numbers, parts]), np.hstack([weights.numbers, slopes])
+    spread = np.ptp(sample, axis=0) + np.float32(1e-6)
+    return parts, (weights * spread) @ is_in / ((usual * spread) @ is_in + _TINY)
 
 
 @vector_kernel
 def _split(
-    parts: Floats,
-    slopes: Floats,
-    sums: Floats,
-    values: Floats,
+    parts: Curves,
+    slopes: Curves,
+    sums: Curves,
+    values: Curves,
     reach: float,
     classes: Floats,
     tolerance: Tolerance,
@@ -106,7 +114,7 @@ def _split(
     order, keys = np.arange(rows), np.zeros(rows)
     spans, children = np.zeros((2 * rows, 2), np.intp), np.full((2 * rows, 2), -1, np.intp)
     member = np.zeros(2 * rows, np.intp)
-    envelope, lowest = np.empty(parts.shape[1]), np.empty(values.shape[1])
+    envelope, lowest = np.empty(parts.shape[1], np.float32), np.empty(values.shape[1], np.float32)
     spans[0, 1], count, node = rows, 1, 0
     while node < count:
         begin, end = spans[node, 0], spans[node, 1]
@@ -115,7 +123,7 @@ def _split(
         if len(own) > 1:
             _least_of(parts, own, envelope)
             _least_of(values, own, lowest)
-            member[node] = _best_of(values, own, int(np.argmin(lowest)))
+            member[node] = _best_of(values, own, index_of(lowest, -1.0))
             tangent = _worst_tangent(
                 parts[member[node]], sums[member[node]], slopes, reach, envelope, lowest, tolerance
             )
@@ -138,8 +146,17 @@ def _split(
     return order, spans[:count], children[:count], member[:count]
 
 
-@vector_kernel
-def _least_of(table: Floats, rows: Indices, out: Floats) -> None:
+@inner_kernel
+def index_of(values: Floats | Curves, sign: float) -> int:
+    """That of the largest value (+1) or of the least (-1)."""
+    found = 0
+    for index in range(len(values)):
+        found = index if sign * values[index] > sign * values[found] else found
+    return found
+
+
+@inner_kernel
+def _least_of(table: Curves, rows: Indices, out: Curves) -> None:
     for column in range(len(out)):
         out[column] = np.inf
     for row in rows:
@@ -148,22 +165,22 @@ def _least_of(table: Floats, rows: Indices, out: Floats) -> None:
             out[column] = own[column] if own[column] < out[column] else out[column]
 
 
-@kernel
-def _best_of(values: Floats, rows: Indices, tangent: int) -> int:
+@inner_kernel
+def _best_of(values: Curves, rows: Indices, tangent: int) -> int:
     best = rows[0]
     for row in rows:
         best = row if values[row, tangent] < values[best, tangent] else best
     return int(best)
 
 
-@vector_kernel
+@inner_kernel
 def _worst_tangent(
-    parts: Floats,
-    sums: Floats,
-    slopes: Floats,
+    parts: Curves,
+    sums: Curves,
+    slopes: Curves,
     reach: float,
-    envelope: Floats,
-    lowest: Floats,
+    envelope: Curves,
+    lowest: Curves,
     tolerance: Tolerance,
 ) -> int:
     """The one under which the envelope's loss is furthest past the tolerance, or -1."""
@@ -180,7 +197,7 @@ def _worst_tangent(
     return worst
 
 
-@kernel
+@inner_kernel
 def _part_by_class(classes: Floats, own: Indices, best: int, keys: Floats) -> bool:
     """Marks the rows that differ from the best one in the first class in which any does."""
     for column in range(classes.shape[1]):
@@ -193,26 +210,27 @@ def _part_by_class(classes: Floats, own: Indices, best: int, keys: Floats) -> bo
     return False
 
 
-@vector_kernel
-def _part_by_rival(parts: Floats, slopes: Floats, own: Indices, best: int, keys: Floats) -> None:
+@inner_kernel
+def _part_by_rival(parts: Curves, slopes: Curves, own: Indices, best: int, keys: Floats) -> None:
     """Marks the rows that are nearer to the one that undercuts the best most, than to the best."""
-    rival, most = best, 0.0
+    rival, most, leader = best, np.float32(0), parts[best]
     for row in own:
-        undercut = 0.0
+        undercut, mine = np.float32(0), parts[row]
         for part in range(parts.shape[1]):
-            difference = slopes[part] * (parts[best, part] - parts[row, part])
-            undercut += max(difference, -1e-6 * difference)
+            difference = slopes[part] * (leader[part] - mine[part])
+            undercut += difference if difference > 0 else np.float32(-1e-6) * difference
         if undercut > most:
             rival, most = row, undercut
     for row in own:
-        nearer = 0.0
+        nearer, mine, other = np.float32(0), parts[row], parts[rival]
         for part in range(parts.shape[1]):
-            nearer += slopes[part] * abs(parts[row, part] - parts[best, part])
-            nearer -= slopes[part] * abs(parts[row, part] - parts[rival, part])
+            nearer += slopes[part] * (
+                abs(mine[part] - leader[part]) - abs(mine[part] - other[part])
+            )
         keys[row] = nearer
 
 
-@kernel
+@inner_kernel
 def _partition(own: Indices, keys: Floats) -> int:
     """Moves the marked rows to the back, and gives the first of them, or else the middle."""
     front = 0
@@ -256,12 +274,12 @@ def _envelop(
                 curves[k] = own[k] if own[k] < curves[k] else curves[k]
 
 
-@kernel
-def _losses(children: Indices, values: Floats) -> tuple[Indices, Floats]:
+@vector_kernel
+def _losses(children: Indices, values: Curves) -> tuple[Indices, Floats]:
     """Each cluster's best leaf, and how far below that its own envelope lies."""
     best, loss, least = np.arange(len(values)), np.zeros(len(values)), np.empty(len(values))
     for node in range(len(values) - 1, -1, -1):
-        tangent = np.argmin(values[node])
+        tangent = index_of(values[node], -1.0)
         least[node] = values[node, tangent]
         if children[node, 0] >= 0:
             first, second = best[children[node, 0]], best[children[node, 1]]

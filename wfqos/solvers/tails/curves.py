@@ -7,11 +7,13 @@ the points too. Otherwise it keeps the mean, and errs to neither side.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from wfqos.arrays import Floats
-from wfqos.jit import kernel, vector_kernel
+from wfqos.jit import inner_kernel, vector_kernel
 
 Curves = NDArray[np.float32]
 
@@ -20,18 +22,25 @@ _LEAST_SURVIVAL = 1e-12
 _PADDING = 4
 # A window reaches this share of its middle to either side.
 _WINDOW = 0.02
-WORK_ROWS = 3
 
 
-def workspace(points: int) -> Curves:
-    return np.zeros((WORK_ROWS, points + 4 * _PADDING), dtype=np.float32)
+class Work(NamedTuple):
+    """Room for the kernels' intermediate results."""
+
+    singles: Curves
+    doubles: Floats
 
 
-@vector_kernel
-def add(first: Curves, second: Curves, is_bound: bool, work: Curves, out: Curves) -> None:
+def workspace(points: int) -> Work:
+    length = points + 4 * _PADDING
+    return Work(np.zeros((3, length), dtype=np.float32), np.zeros((4, length)))
+
+
+@inner_kernel
+def add(first: Curves, second: Curves, is_bound: bool, work: Work, out: Curves) -> None:
     """The sum. Its density is linear in each cell, so its survival is a parabola there."""
     last = len(out) - 1
-    a, b, density = work[0], work[1], work[2]
+    a, b, density = work.singles[0], work.singles[1], work.singles[2]
     begin_a, end_a = _masses(first, a)
     begin_b, end_b = _masses(second, b)
     _convolve(a, begin_a, end_a, b, begin_b, end_b, last, density)
@@ -56,7 +65,7 @@ def add(first: Curves, second: Curves, is_bound: bool, work: Curves, out: Curves
         out[k] = min(value, 1.0) if value > _LEAST_SURVIVAL else 0.0
 
 
-@vector_kernel
+@inner_kernel
 def _masses(curve: Curves, masses: Curves) -> tuple[int, int]:
     """Writes the probability of each cell, after some zeros, and gives the range that has any."""
     cells = len(curve) - 1
@@ -71,7 +80,7 @@ def _masses(curve: Curves, masses: Curves) -> tuple[int, int]:
     return begin, end
 
 
-@vector_kernel
+@inner_kernel
 def _convolve(
     a: Curves, begin_a: int, end_a: int, b: Curves, begin_b: int, end_b: int, last: int, out: Curves
 ) -> None:
@@ -89,11 +98,11 @@ def _convolve(
             into[j] += m0 * b0[j] + m1 * b1[j] + m2 * b2[j] + m3 * b3[j]
 
 
-@kernel
-def place(knots: Floats, survival: Floats, is_bound: bool, out: Curves) -> None:
+@inner_kernel
+def place(knots: Floats, survival: Floats, is_bound: bool, work: Work, out: Curves) -> None:
     """Puts any piecewise linear survival on the grid. The knots are in steps, and it ends at 0."""
     if is_bound:
-        _place_below(knots, survival, out)
+        _place_below(knots, survival, work.doubles[0], work.doubles[1], out)
         return
     index, reached, before, area = 0, 0.0, 1.0, 0.0
     for k in range(len(out)):
@@ -108,11 +117,13 @@ def place(knots: Floats, survival: Floats, is_bound: bool, out: Curves) -> None:
         reached, before, area = k + 0.5, now, 0.0
 
 
-@kernel
-def _place_below(knots: Floats, survival: Floats, out: Curves) -> None:
-    exact, bulges = np.empty(len(out)), np.zeros(len(out) + 1)
-    index = 0
+@inner_kernel
+def _place_below(
+    knots: Floats, survival: Floats, exact: Floats, bulges: Floats, out: Curves
+) -> None:
+    index, bulges[len(out)] = 0, 0.0
     for k in range(len(out)):
+        bulges[k] = 0.0
         while index < len(knots) and knots[index] <= k:
             index += 1
         exact[k] = _between(knots, survival, index, float(k))
@@ -134,7 +145,7 @@ def _place_below(knots: Floats, survival: Floats, out: Curves) -> None:
         out[k] = value
 
 
-@kernel
+@inner_kernel
 def _between(knots: Floats, survival: Floats, index: int, at: float) -> float:
     """The survival at a point that lies before knot `index`, and not before the one before."""
     if index == 0 or index == len(knots):
@@ -143,37 +154,53 @@ def _between(knots: Floats, survival: Floats, index: int, at: float) -> float:
     return float(survival[index - 1] + along * (survival[index] - survival[index - 1]))
 
 
-@kernel
-def move(curve: Curves, stretch: float, offset: float, is_bound: bool, out: Curves) -> None:
+@inner_kernel
+def move(
+    curve: Curves, stretch: float, offset: float, is_bound: bool, work: Work, out: Curves
+) -> None:
     """The curve of stretch·X + offset, in steps. What X has past its grid counts as at the end."""
-    knots, survival = np.empty(len(curve) + 2), np.empty(len(curve) + 2)
+    knots, survival = work.doubles[2, : len(curve) + 2], work.doubles[3, : len(curve) + 2]
     knots[0], survival[0] = offset, 1.0
     for k in range(len(curve)):
         knots[k + 1], survival[k + 1] = offset + stretch * k, curve[k]
     # On the same grid, nothing of the result lies past the end, but its last cell is averaged.
     knots[-1], survival[-1] = knots[-2] + (1e9 if stretch == 1 else 0.0), 0.0
-    place(knots, survival, is_bound, out)
+    place(knots, survival, is_bound, work, out)
 
 
-@kernel
-def place_retries(
-    once: Curves, chances: Floats, offsets: Floats, is_bound: bool, work: Curves, out: Curves
+@inner_kernel
+def place_point(steps: float, is_bound: bool, work: Work, out: Curves) -> None:
+    knots, survival = work.doubles[2, :2], work.doubles[3, :2]
+    knots[0], knots[1], survival[0], survival[1] = steps, steps, 1.0, 0.0
+    place(knots, survival, is_bound, work, out)
+
+
+@vector_kernel
+def place_attempts(
+    knots: Floats, survival: Floats, offsets: Floats, is_bound: bool, work: Work, out: Curves
 ) -> None:
-    """The mixture, over the number of attempts, of their sum and its offset."""
-    total, longer, moved = once.copy(), once.copy(), once.copy()
-    mixed = np.zeros(len(out))
-    for attempt in range(len(chances)):
+    """Row n of `out` is the sum of n + 1 draws and offsets[n]. It has three more to work in."""
+    count = len(offsets)
+    place(knots, survival, is_bound, work, out[count])
+    total = count
+    for attempt in range(count):
         if attempt:
-            add(total, once, is_bound, work, longer)
-            total, longer = longer, total
-        move(total, 1.0, offsets[attempt], is_bound, moved)
-        for k in range(len(out)):
-            mixed[k] += chances[attempt] * moved[k]
-    for k in range(len(out)):
-        out[k] = min(mixed[k], 1.0) if mixed[k] > _LEAST_SURVIVAL else 0.0
+            longer = count + 1 + attempt % 2
+            add(out[total], out[count], is_bound, work, out[longer])
+            total = longer
+        if offsets[attempt]:
+            move(out[total], 1.0, offsets[attempt], is_bound, work, out[attempt])
+        else:
+            copy(out[total], out[attempt])
 
 
-@kernel
+@inner_kernel
+def copy(source: Curves, into: Curves) -> None:
+    for k in range(min(len(source), len(into))):
+        into[k] = source[k]
+
+
+@vector_kernel
 def percentile(curve: Curves, tail: float) -> float:
     """In steps, where the curve comes down to `tail`; the grid's end if it does not."""
     low, high = -1, len(curve)
@@ -185,20 +212,18 @@ def percentile(curve: Curves, tail: float) -> float:
     return float(low + (curve[low] - tail) / (curve[low] - curve[high]))
 
 
-@kernel
-def window(middle: float, points: int) -> Curves:
-    """Weights that average a curve around a point."""
-    reach, weights = max(_WINDOW * middle, 1.5), np.zeros(points, dtype=np.float32)
-    first, end, total = max(int(middle - reach), 0), min(int(middle + reach) + 1, points), 0.0
-    for k in range(first, end):
+@vector_kernel
+def window(middle: float, weights: Curves) -> None:
+    """Writes the weights that average a curve around a point."""
+    reach, total = max(_WINDOW * middle, 1.5), 0.0
+    for k in range(len(weights)):
         weights[k] = max(1 - abs(k - middle) / reach, 0.0)
         total += weights[k]
-    for k in range(first, end):
+    for k in range(len(weights)):
         weights[k] /= total
-    return weights
 
 
-@vector_kernel
+@inner_kernel
 def dot(first: Curves, second: Curves) -> float:
     total = np.float32(0.0)
     for k in range(len(first)):

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from wfqos.arrays import Floats, Indices
-from wfqos.jit import kernel, vector_kernel
+from wfqos.jit import inner_kernel, vector_kernel
 from wfqos.solvers.tails import program as codes
 from wfqos.solvers.tails.curves import Curves, dot, window
 from wfqos.solvers.tails.program import Machine, Program, States, calculate, load, run
@@ -17,36 +17,27 @@ from wfqos.solvers.tails.program import Machine, Program, States, calculate, loa
 _SOFTNESS = 0.05
 
 
-@kernel
+@vector_kernel
 def weigh_rows(
     program: Program,
     machine: Machine,
     left: States,
     right: States,
     pairs: Indices,
-    weights: States,
-    out: States,
+    numbers: Floats,
+    curves: Curves,
 ) -> None:
-    """From the `weights` of each pair's result, those of the registers, the inputs first."""
-    points = machine.curves.shape[1]
+    """For each pair, `numbers` and `curves` weigh the registers. It adds to those of the inputs."""
     for row in range(len(pairs)):
         load(program, machine, left, pairs[row, 0], right, pairs[row, 1])
         run(program, machine)
-        numbers, curves = out.numbers[row], out.curves[row].reshape((-1, points))
-        for slot, register in enumerate(program.number_outputs):
-            numbers[register] += program.signs[register] * weights.numbers[row, slot]
-        for slot, register in enumerate(program.curve_outputs):
-            for k in range(points):
-                curves[register, k] += weights.curves[row, slot * points + k]
-        _run_backwards(program, machine, numbers, curves)
-        for register, sign in enumerate(program.signs):
-            numbers[register] *= sign
+        _run_backwards(program, machine, numbers[row], curves[row])
 
 
-@kernel
+@inner_kernel
 def _run_backwards(program: Program, machine: Machine, numbers: Floats, curves: Curves) -> None:
     """The machine has just run the program. `numbers` and `curves` weigh each of its registers."""
-    cells = curves.shape[1] - 1
+    cells, spare = curves.shape[1] - 1, machine.curves[-1]
     for line in range(len(program.codes) - 1, -1, -1):
         code, out = program.codes[line, 0], program.codes[line, 1]
         a, b = program.codes[line, 2], program.codes[line, 3]
@@ -59,8 +50,9 @@ def _run_backwards(program: Program, machine: Machine, numbers: Floats, curves: 
             for k in range(curves.shape[1]):
                 curves[a, k] += x / cells * numbers[out] * (1.0 if k else 0.5)
         elif code == codes.NEAR:
-            for k, weight in enumerate(window(z, curves.shape[1])):
-                curves[a, k] += x * numbers[out] * weight
+            window(z, spare)
+            for k in range(curves.shape[1]):
+                curves[a, k] += x * numbers[out] * spare[k]
         elif code == codes.POINT:
             numbers[a] += _per_step(machine.curves[out], curves[out]) * cells / x
         elif code == codes.MOVE:
@@ -68,12 +60,12 @@ def _run_backwards(program: Program, machine: Machine, numbers: Floats, curves: 
             numbers[b] += cells * y * _per_step(machine.curves[out], curves[out])
             _weigh_moved(curves[out], x, offset, curves[a])
         elif code > codes.POINT:
-            _weigh_operand(code, machine.curves[b], 1 - x, x, curves[out], curves[a])
+            _weigh_operand(code, machine.curves[b], 1 - x, x, curves[out], spare, curves[a])
             if code != codes.LARGEST:
-                _weigh_operand(code, machine.curves[a], x, x, curves[out], curves[b])
+                _weigh_operand(code, machine.curves[a], x, x, curves[out], spare, curves[b])
 
 
-@kernel
+@inner_kernel
 def _slopes(code: int, a: float, b: float, x: float, y: float, z: float) -> tuple[float, float]:
     if code == codes.MAX or code == codes.MIN:
         lead = (a - b) / (_SOFTNESS * max(abs(a), abs(b), 1e-300))
@@ -88,7 +80,7 @@ def _slopes(code: int, a: float, b: float, x: float, y: float, z: float) -> tupl
     return by_a / step, (value - calculate(code, a, b - step, x, y, z)) / step
 
 
-@kernel
+@inner_kernel
 def _per_step(curve: Curves, weights: Curves) -> float:
     """What it adds to move the curve one step to the right."""
     total = 0.0
@@ -97,7 +89,7 @@ def _per_step(curve: Curves, weights: Curves) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def _weigh_moved(result: Curves, stretch: float, offset: float, weights: Curves) -> None:
     for k in range(len(weights)):
         at = offset + stretch * k
@@ -106,12 +98,17 @@ def _weigh_moved(result: Curves, stretch: float, offset: float, weights: Curves)
             weights[k] += stretch * (result[cell] + (at - cell) * (result[cell + 1] - result[cell]))
 
 
-@vector_kernel
+@inner_kernel
 def _weigh_operand(
-    code: int, other: Curves, share: float, copies: float, result: Curves, weights: Curves
+    code: int,
+    other: Curves,
+    share: float,
+    copies: float,
+    result: Curves,
+    masses: Curves,
+    weights: Curves,
 ) -> None:
     if code == codes.ADD:
-        masses = np.empty(len(other), dtype=np.float32)
         for k in range(len(other)):
             later = other[min(k + 1, len(other) - 1)]
             masses[k] = (other[k - 1] - later) / 2 if k else 1 - (other[0] + later) / 2

@@ -11,7 +11,7 @@ from wfqos.arrays import Bindings, Floats, Indices
 from wfqos.expressions.distributions.calls import Call
 from wfqos.expressions.nodes import Leaf
 from wfqos.problem.model import Model, PairRule
-from wfqos.solvers.tails.curves import Curves, percentile, place, place_retries, window, workspace
+from wfqos.solvers.tails.curves import Curves, percentile, place_attempts, window, workspace
 from wfqos.solvers.tails.gradient import weigh_rows
 from wfqos.solvers.tails.program import NEAR, NO_CLASS, PERCENTILE, Machine, States, run_rows
 from wfqos.solvers.tails.stages import Stage, Stages
@@ -80,8 +80,8 @@ class Grid:
             codes, constants = stage.program.codes.copy(), stage.program.constants.copy()
             for line in lines:
                 curve, (horizon, tail, _) = self._machine.curves[codes[line, 2]], constants[line]
-                middle = percentile(curve, tail)
-                near = window(middle, self.points)
+                middle, near = percentile(curve, tail), np.empty_like(curve)
+                window(middle, near)
                 slope = (
                     horizon
                     / (self.points - 1)
@@ -100,16 +100,22 @@ class Grid:
         self, stage: Stage, left: States, right: States, pairs: Indices, weights: States
     ) -> tuple[States, States]:
         """For each pair, what its two states add to the sum of its result times `weights`."""
-        numbers = np.zeros((len(pairs), stage.registers[0] + 1))
-        curves = np.zeros((len(pairs), (stage.registers[1] + 1) * self.points), dtype=np.float32)
-        weigh_rows(
-            stage.program, self._machine, left, right, pairs, weights, States(numbers, curves)
-        )
+        program, rows = stage.program, len(pairs)
+        numbers = np.zeros((rows, stage.registers[0] + 1))
+        curves = np.zeros((rows, stage.registers[1] + 1, self.points), dtype=np.float32)
+        signed = weights.numbers * program.signs[program.number_outputs]
+        np.add.at(numbers.T, program.number_outputs, signed.T)
+        for slot, register in enumerate(program.curve_outputs):
+            curves[:, register] += weights.curves[:, slot * self.points : (slot + 1) * self.points]
+        weigh_rows(program, self._machine, left, right, pairs, numbers, curves)
+        numbers[:, :-1] *= program.signs
+        # Rounding can leave a weight a little below 0.
+        flat = np.maximum(curves.reshape(rows, -1), 0)
         width, length = left.numbers.shape[1], left.curves.shape[1]
         end, last = width + right.numbers.shape[1], length + right.curves.shape[1]
         return (
-            States(numbers[:, :width].copy(), curves[:, :length].copy()),
-            States(numbers[:, width:end].copy(), curves[:, length:last].copy()),
+            States(numbers[:, :width].copy(), flat[:, :length].copy()),
+            States(numbers[:, width:end].copy(), flat[:, length:last].copy()),
         )
 
     def gradients(self, states: Sequence[States], multipliers: Floats) -> list[States]:
@@ -140,17 +146,16 @@ class Grid:
         return States(*(np.ascontiguousarray(np.hstack(each)) for each in (numbers, curves)))
 
     def _curve(self, call: Call, horizon: float) -> Curves:
-        curve, step = np.empty(self.points, dtype=np.float32), horizon / (self.points - 1)
-        once = call.attempt.distribution()
-        if not call.failure or once.low == once.high:
-            whole = call.distribution() if call.failure else once.shifted(call.overhead)
-            place(whole.knots / step, whole.survival, self.is_bound, curve)
-            return curve
-        first = np.empty_like(curve)
-        place(once.knots / step, once.survival, self.is_bound, first)
-        chances, extras = np.array(list(call.attempts(_RARE_ATTEMPTS))).T.copy()
-        place_retries(first, chances, extras / step, self.is_bound, self._machine.work, curve)
-        return curve
+        step, once = horizon / (self.points - 1), call.attempt.distribution()
+        chances, extras = np.array(list(call.attempts(_RARE_ATTEMPTS))).T
+        if once.low == once.high or len(chances) == 1:
+            # Moving a curve loses more than placing the whole call does.
+            once = call.distribution() if len(chances) > 1 else once.shifted(call.overhead)
+            chances, extras = np.ones(1), np.zeros(1)
+        curves = np.empty((len(chances) + 3, self.points), dtype=np.float32)
+        work = self._machine.work
+        place_attempts(once.knots / step, once.survival, extras / step, self.is_bound, work, curves)
+        return np.asarray(np.minimum(chances @ curves[: len(chances)], 1.0), dtype=np.float32)
 
 
 def new_states(stage: Stage, points: int, rows: int) -> States:

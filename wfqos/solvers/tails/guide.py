@@ -7,22 +7,25 @@ steers the merging. A poor guide makes the bound weak or slow, and never wrong.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from wfqos.arrays import Bindings, Floats, Indices, Mask
+from wfqos.solvers.tails.curves import Curves
 from wfqos.solvers.tails.grid import Grid, rows_of, weighted
 from wfqos.solvers.tails.program import States
 
 # Samples are the best states under tangents whose numbers count so many times more or less, and
 # whose curves are stretched in time by up to so much.
-_PRICE_RANGE, _STRETCH_RANGE = 10, 1.6
-_TRIES_PER_SAMPLE = 4
+_PRICE_RANGE, _STRETCH_RANGE = 20, 1.6
+_TRIES_PER_SAMPLE = 3
 # The price of a percentile has doubled once it adds this share of the tasks' spread.
 _REACH = 0.1
+
+Table = TypeVar("Table", Floats, Curves)
 
 
 class Tangents(NamedTuple):
@@ -36,15 +39,26 @@ class Tangents(NamedTuple):
     levels: Floats
     reach: float
 
-    def merits(self, states: States) -> Floats:
+    def parts(self, states: States) -> Curves:
+        """A row for each state, and two columns for each tangent, in single precision."""
+        first = rows_of(states, [0])
+        found = states.curves @ self.weights.curves.T
+        found -= found[0].copy()
+        found += (states.numbers - first.numbers).astype(
+            np.float32
+        ) @ self.weights.numbers.T.astype(np.float32)
+        found += (weighted(first, self.weights) + self.levels).astype(np.float32)
+        return found
+
+    def merits(self, states: States) -> Curves:
         """A row for each state, and a column for each tangent."""
-        parts = weighted(states, self.weights) + self.levels
+        parts = self.parts(states)
         return merit(parts[:, 0::2], parts[:, 1::2], self.reach)
 
 
-def merit(rest: Floats, tails: Floats, reach: float) -> Floats:
+def merit(rest: Table, tails: Table, reach: float) -> Table:
     """The augmented Lagrangian. A chance is at most 1, so at a fixed price giving up could pay."""
-    return rest + tails + np.maximum(tails, 0.0) ** 2 / (2 * reach)
+    return np.asarray(rest + tails * (1 + np.maximum(tails, 0) / (2 * reach)))
 
 
 @dataclass(frozen=True)
@@ -55,7 +69,7 @@ class Guide:
     """
 
     tangents: list[Tangents]
-    lowest: list[Floats]
+    lowest: list[Curves]
     spreads: Floats
     points: int
 
@@ -81,7 +95,20 @@ def guide_at(grid: Grid, reference: Bindings, multipliers: Floats, is_tail: Mask
         spreads[number] = spreads[list(grid.stages[number].children)].sum()
     pairs, reach = zip(gradients, states, strict=True), _REACH * spreads[-1] or 1.0
     tangents = [Tangents(own, -weighted(state, own)[0], float(reach)) for own, state in pairs]
-    return Guide(tangents, [np.zeros(1)] * len(tangents), spreads, grid.points)
+    return Guide(tangents, [np.zeros(1, np.float32)] * len(tangents), spreads, grid.points)
+
+
+def joined(guide: Guide, others: Sequence[Guide]) -> Guide:
+    """The guide with the tangents of the others too, whose references then count as the best."""
+    tangents, lowest = [], []
+    for stage, own in enumerate(guide.tangents[:-1]):
+        each = [own, *(other.tangents[stage] for other in others)]
+        numbers = np.vstack([part.weights.numbers for part in each])
+        curves = np.vstack([part.weights.curves for part in each])
+        levels = np.concatenate([part.levels for part in each])
+        tangents.append(Tangents(States(numbers, curves), levels, own.reach))
+        lowest.append(np.concatenate([part.lowest[stage] for part in (guide, *others)]))
+    return Guide(tangents, lowest, guide.spreads, guide.points)
 
 
 def widened(
@@ -110,8 +137,8 @@ def widened(
         check()
         stage, outer = stages[number], tangents[number]
         left, right = (samples[child] for child in stage.children)
-        joined = grid.run(stage, left, right, _all_pairs(left, right))
-        parts = weighted(joined, outer.weights) + outer.levels
+        states_above = grid.run(stage, left, right, _all_pairs(left, right))
+        parts = weighted(states_above, outer.weights) + outer.levels
         parts = parts.reshape(len(left.numbers), len(right.numbers), -1, 2)
         merits = merit(parts[..., 0], parts[..., 1], outer.reach)
         for side, own in enumerate((left, right)):

@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wfqos.arrays import Floats, Indices
-from wfqos.jit import kernel
-from wfqos.solvers.tails.clusters import Hierarchy, Tolerance
+from wfqos.jit import inner_kernel, vector_kernel
+from wfqos.solvers.tails.clusters import Hierarchy, Tolerance, index_of
 from wfqos.solvers.tails.curves import dot
 from wfqos.solvers.tails.guide import Tangents
 from wfqos.solvers.tails.program import Machine, Program, States, load, run, store
 
 # Pairs per call, after which the caller can look at the clock.
 _PAIRS_PER_CALL = 5000
+_LEVELS_DEALT = 4
 
 
 class Frontier(NamedTuple):
@@ -25,13 +26,28 @@ class Frontier(NamedTuple):
     counts: Indices
 
 
-def new_frontier(left: Hierarchy, right: Hierarchy, room: int) -> Frontier:
-    """It starts with the two roots."""
-    stack = np.zeros((len(left.best) + len(right.best) + 3, 2), dtype=np.intp)
-    return Frontier(stack, np.empty((room, 2), dtype=np.intp), np.array([1, 0], dtype=np.intp))
+def new_frontier(left: Hierarchy, right: Hierarchy, room: int, start: Indices) -> Frontier:
+    stack = np.zeros((len(left.best) + len(right.best) + len(start) + 2, 2), dtype=np.intp)
+    stack[: len(start)] = start
+    counts = np.array([len(start), 0], dtype=np.intp)
+    return Frontier(stack, np.empty((room, 2), dtype=np.intp), counts)
 
 
-@kernel
+def first_pairs(left: Hierarchy, right: Hierarchy, shares: int) -> list[Indices]:
+    """Pairs of clusters that cover all pairs between them, dealt out like cards."""
+    tops = []
+    for hierarchy in (left, right):
+        top = np.zeros(1, dtype=np.intp)
+        for _ in range(_LEVELS_DEALT):
+            is_leaf = hierarchy.children[top, 0] < 0
+            top = np.concatenate([top[is_leaf], hierarchy.children[top[~is_leaf]].ravel()])
+        tops.append(top)
+    rows, columns = np.indices((len(tops[0]), len(tops[1]))).reshape(2, -1)
+    pairs = np.column_stack([tops[0][rows], tops[1][columns]])
+    return [pairs[(rows + columns) % shares == share] for share in range(shares)]
+
+
+@vector_kernel
 def pair_up(
     program: Program,
     machine: Machine,
@@ -69,7 +85,7 @@ def pair_up(
     return least
 
 
-@kernel
+@vector_kernel
 def best_pairs(
     program: Program,
     machine: Machine,
@@ -83,7 +99,7 @@ def best_pairs(
 ) -> None:
     """Keeps the pairs of leaves with the least objective below `cap`. `out` has a row to spare."""
     stack, found, counts = frontier
-    spare, worst = len(found), int(np.argmax(values))
+    spare, worst = len(found), index_of(values, 1.0)
     for _ in range(_PAIRS_PER_CALL):
         if not counts[0]:
             break
@@ -103,10 +119,10 @@ def best_pairs(
             continue
         store(program, machine, out, worst)
         found[worst, 0], found[worst, 1], values[worst] = a, b, value
-        worst = int(np.argmax(values))
+        worst = index_of(values, 1.0)
 
 
-@kernel
+@inner_kernel
 def _is_close_enough(
     guide: Tangents, states: States, row: int, loss: float, tolerance: Tolerance, least: float
 ) -> bool:
@@ -119,13 +135,13 @@ def _is_close_enough(
     return True
 
 
-@kernel
+@inner_kernel
 def _value(guide: Tangents, tangent: int, states: States, row: int) -> float:
     rest, tails = _part(guide, 2 * tangent, states, row), _part(guide, 2 * tangent + 1, states, row)
     return float(rest + tails + max(tails, 0.0) ** 2 / (2 * guide.reach))
 
 
-@kernel
+@inner_kernel
 def _part(guide: Tangents, part: int, states: States, row: int) -> float:
     value = guide.levels[part] + dot(states.curves[row], guide.weights.curves[part])
     for slot in range(states.numbers.shape[1]):
@@ -133,7 +149,7 @@ def _part(guide: Tangents, part: int, states: States, row: int) -> float:
     return float(value)
 
 
-@kernel
+@inner_kernel
 def _open(left: Hierarchy, a: int, right: Hierarchy, b: int, frontier: Frontier) -> None:
     """Splits the looser cluster. Its better half is looked at first."""
     if left.children[a, 0] >= 0 and (right.children[b, 0] < 0 or left.loss[a] >= right.loss[b]):
@@ -144,7 +160,7 @@ def _open(left: Hierarchy, a: int, right: Hierarchy, b: int, frontier: Frontier)
         _push(frontier, a, right.children[b, 0])
 
 
-@kernel
+@inner_kernel
 def _push(frontier: Frontier, a: int, b: int) -> None:
     frontier.stack[frontier.counts[0], 0], frontier.stack[frontier.counts[0], 1] = a, b
     frontier.counts[0] += 1

@@ -12,8 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from wfqos.arrays import Floats, Indices
-from wfqos.jit import kernel, vector_kernel
-from wfqos.solvers.tails.curves import Curves, add, dot, move, percentile, place, window
+from wfqos.jit import inner_kernel, vector_kernel
+from wfqos.solvers.tails.curves import (
+    Curves,
+    Work,
+    add,
+    copy,
+    dot,
+    move,
+    percentile,
+    place_point,
+    window,
+)
 
 # Each instruction has a result, operands a and b, and constants x, y and z.
 LINEAR = 0  # x·a + y·b + z
@@ -60,17 +70,17 @@ class Program(NamedTuple):
 
 
 class Machine(NamedTuple):
-    """The registers, and what all programs of a sweep share."""
+    """The registers, with one curve to spare, and what all programs of a sweep share."""
 
     numbers: Floats
     curves: Curves
-    work: Curves
+    work: Work
     limits: Floats
     rules: Floats
     is_bound: bool
 
 
-@vector_kernel
+@inner_kernel
 def load(program: Program, machine: Machine, left: States, a: int, right: States, b: int) -> None:
     width, points = left.numbers.shape[1], machine.curves.shape[1]
     for slot in range(width):
@@ -78,29 +88,22 @@ def load(program: Program, machine: Machine, left: States, a: int, right: States
     for slot in range(right.numbers.shape[1]):
         machine.numbers[width + slot] = program.signs[width + slot] * right.numbers[b, slot]
     count = left.curves.shape[1] // points
-    for slot in range(count + right.curves.shape[1] // points):
-        into = machine.curves[slot]
-        own = (
-            left.curves[a, slot * points :]
-            if slot < count
-            else right.curves[b, (slot - count) * points :]
-        )
-        for k in range(points):
-            into[k] = own[k]
+    for slot in range(count):
+        copy(left.curves[a, slot * points :], machine.curves[slot])
+    for slot in range(right.curves.shape[1] // points):
+        copy(right.curves[b, slot * points :], machine.curves[count + slot])
 
 
-@vector_kernel
+@inner_kernel
 def store(program: Program, machine: Machine, states: States, row: int) -> None:
     points = machine.curves.shape[1]
     for slot, register in enumerate(program.number_outputs):
         states.numbers[row, slot] = program.signs[register] * machine.numbers[register]
     for slot, register in enumerate(program.curve_outputs):
-        into, own = states.curves[row, slot * points :], machine.curves[register]
-        for k in range(points):
-            into[k] = own[k]
+        copy(machine.curves[register], states.curves[row, slot * points :])
 
 
-@kernel
+@inner_kernel
 def run(program: Program, machine: Machine) -> bool:
     """Runs every instruction, and says whether the result keeps the limits and the rules."""
     numbers, is_kept = machine.numbers, True
@@ -111,7 +114,9 @@ def run(program: Program, machine: Machine) -> bool:
         if code <= MEAN_POWER:
             numbers[out] = calculate(code, numbers[a], numbers[b], x, y, z)
         elif code == NEAR:
-            numbers[out] = x * dot(machine.curves[a], window(z, machine.curves.shape[1])) + y
+            near = machine.curves[-1]
+            window(z, near)
+            numbers[out] = x * dot(machine.curves[a], near) + y
         elif code <= PERCENTILE:
             numbers[out] = x * _statistic(code, machine.curves[a], y, machine.is_bound)
         elif code == LIMIT:
@@ -124,7 +129,7 @@ def run(program: Program, machine: Machine) -> bool:
     return is_kept
 
 
-@kernel
+@inner_kernel
 def calculate(code: int, a: float, b: float, x: float, y: float, z: float) -> float:
     if code == LINEAR:
         return (x * a if x else 0.0) + (y * b if y else 0.0) + z
@@ -135,7 +140,7 @@ def calculate(code: int, a: float, b: float, x: float, y: float, z: float) -> fl
     return max(a, b) if code == MAX else min(a, b)
 
 
-@vector_kernel
+@inner_kernel
 def _statistic(code: int, curve: Curves, tail: float, is_bound: bool) -> float:
     """As a share of the grid."""
     if code == MEAN:
@@ -150,19 +155,18 @@ def _statistic(code: int, curve: Curves, tail: float, is_bound: bool) -> float:
     return float(value * (1 - _FIGURE_MARGIN if is_bound else 1.0) / (len(curve) - 1))
 
 
-@vector_kernel
+@inner_kernel
 def _on_curves(
     code: int, machine: Machine, a: int, b: int, x: float, y: float, out: Curves
 ) -> None:
     cells = len(out) - 1
     if code == POINT:
-        place(
-            np.full(2, cells * machine.numbers[a] / x), np.array([1.0, 0.0]), machine.is_bound, out
-        )
+        place_point(cells * machine.numbers[a] / x, machine.is_bound, machine.work, out)
         return
     first = machine.curves[a]
     if code == MOVE:
-        move(first, x, cells * y * machine.numbers[b] if y else 0.0, machine.is_bound, out)
+        offset = cells * y * machine.numbers[b] if y else 0.0
+        move(first, x, offset, machine.is_bound, machine.work, out)
         return
     second, share, one = machine.curves[b], np.float32(x), np.float32(1)
     if code == ADD:
@@ -179,7 +183,7 @@ def _on_curves(
             out[k] = -np.expm1(x * np.log1p(-min(np.float64(first[k]), 1.0)))
 
 
-@kernel
+@vector_kernel
 def run_rows(
     program: Program, machine: Machine, left: States, right: States, pairs: Indices, out: States
 ) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -15,27 +16,36 @@ from wfqos.solvers.local import locally_best
 from wfqos.solvers.search import Search
 from wfqos.solvers.tails.errors import TooManyClassesError, TooManyStatesError
 from wfqos.solvers.tails.grid import Grid
-from wfqos.solvers.tails.guide import Guide, guide_at, widened
+from wfqos.solvers.tails.guide import Guide, guide_at, joined, widened
 from wfqos.solvers.tails.horizons import Horizons, horizons_near
 from wfqos.solvers.tails.multipliers import descend, multipliers_at
 from wfqos.solvers.tails.rules import agreeing_services
 from wfqos.solvers.tails.schedule import Schedule, rough_allowance
 from wfqos.solvers.tails.stages import compile_stages
-from wfqos.solvers.tails.sweep import Allowance, Sweep
+from wfqos.solvers.tails.sweep import Allowance, Candidates, Sweep
 from wfqos.solvers.tails.terms import figures_of
 
-_CELLS, _MOST_CELLS = 256, 8192
+_CELLS, _MOST_CELLS = 256, 4096
 # The grid is refined once its own error is this share of the gap.
 _GRID_SHARE_OF_GAP = 0.2
-# The losses of the sweeps that look for bindings before any bound, as shares of the spread.
-_ROUGH_LOSSES = (0.06, 0.015)
+# The first grid for bounds has about so many cells for each task, as its errors add up.
+_CELLS_PER_TASK = 8
+# Sweeps that look for bindings merge more boldly; the first has this share of the spread to lose.
+_ROUGH_SHARE, _ROUGH_LOSS = 0.5, 0.03
 _CALIBRATIONS = 4
+# With more tasks, the first sweep is worth a second thread, and takes too long to wait for.
+_FEW_TASKS = 30
 # A first grid for an unlimited figure is this many times as long as the fastest binding needs.
 _FIRST_HEADROOM, _MOST_REGRIDDINGS = 2.0, 6
-_FEWEST_SAMPLES, _MOST_SAMPLES = 16, 32
-_FIRST_CANDIDATES = 16
-# One stage's states may take this share of the memory; its clusters take up to twice as much.
-_MEMORY_SHARE = 0.25
+_FEWEST_SAMPLES, _MOST_SAMPLES = 16, 40
+# The guide learns from the last few states that held the bound down.
+_CULPRITS, _NEAR_THE_END = 4, 0.008
+# While the gap is wider, the time is better spent on the bound than on bindings.
+_WIDE_GAP = 0.03
+_MORE_CANDIDATES, _SECONDS_TO_JUDGE = 8, 0.1
+# One stage's states may take this share of the memory. Its clusters take up to twice as much, and
+# two stages run at once.
+_MEMORY_SHARE = 1 / 6
 
 
 class _OutOfTimeError(Exception):
@@ -65,17 +75,20 @@ class Refinement:
         self._reference_rank = (math.inf, math.inf)
         self._multipliers = self._objective
         self._bound_grid: Grid | None = None
-        self._cells = _CELLS
+        wanted = _CELLS_PER_TASK * min(len(candidates), 128)
+        self._cells = max(_CELLS, 1 << (wanted - 1).bit_length())
 
     def run(self) -> bool:
         """Whether it has done all that can be done: it has a proof, or the time is over."""
         with suppress(_OutOfTimeError, TooManyStatesError):
+            if len(self._reference) > _FEW_TASKS:
+                # Most problems have a feasible binding here, before anything is compiled.
+                self._judge(self._reference)
             self._start()
-            for loss in _ROUGH_LOSSES:
-                guide = self._guide()
-                self._look_for_bindings(guide, rough_allowance(guide.spreads, loss))
+            guide = self._guide_at(self._reference)
+            self._look_for_bindings(guide, rough_allowance(guide.spreads, _ROUGH_LOSS))
             self._judge(self._reference)
-            return self._close_the_gap()
+            return self._sample_only() if self._model.is_sampled else self._close_the_gap()
         return False
 
     def _start(self) -> None:
@@ -86,6 +99,7 @@ class Refinement:
             self._reference, self._multipliers = descend(
                 self._estimates, self._objective, self._reference, self._search.rng, self._check
             )
+            self._reference_rank = (math.inf, math.inf)
             wanted = horizons_near(self._model, self._figures, self._reference)
             if all(0.4 < end / horizons[variable] < 1.2 for variable, end in wanted.items()):
                 return
@@ -98,89 +112,101 @@ class Refinement:
         self._estimates = Grid(model, self._plan, _CELLS, self._limits.copy(), False, self._check)
         self._bound_grid = None
 
-    def _guide(self, samples: int = 0) -> Guide:
-        grid, reference = self._estimates, self._reference
-        guide = guide_at(grid, reference, self._multipliers, self._is_tail)
-        if not samples:
-            return guide
-        return widened(guide, grid, reference, samples, self._search.rng, self._check)
+    def _guide_at(self, binding: Bindings) -> Guide:
+        return guide_at(self._estimates, binding, self._multipliers, self._is_tail)
+
+    def _wide_guide(self) -> Guide:
+        reference, random = self._reference, self._search.rng
+        samples = int(np.clip(2 * len(reference) - 4, _FEWEST_SAMPLES, _MOST_SAMPLES))
+        guide = self._guide_at(reference)
+        return widened(guide, self._estimates, reference, samples, random, self._check)
+
+    def _sample_only(self) -> bool:
+        """An estimate has no bound, so a few closer looks are all that can be done."""
+        for divisor in (2, 4, 8):
+            guide = self._wide_guide()
+            self._look_for_bindings(guide, rough_allowance(guide.spreads, _ROUGH_LOSS / divisor))
+        return self._search.incumbent > -math.inf
 
     def _close_the_gap(self) -> bool:
-        search, samples = self._search, _FEWEST_SAMPLES
-        guide = self._guide(samples)
-        schedule = Schedule(guide.spreads)
+        search, wide = self._search, self._wide_guide()
+        schedule, culprits = Schedule(wide.spreads), deque[Guide](maxlen=_CULPRITS)
         while True:
             began, allowance = search.seconds, schedule.allowance
-            if not search.model.is_sampled:
-                sweep, lowest = self._bound(guide, allowance)
-                if search.is_proved:
-                    return True
+            sweep, lowest = self._bound(
+                joined(wide, culprits),
+                allowance,
+                schedule.is_heavy or len(self._reference) > _FEW_TASKS,
+            )
             seconds = search.seconds - began
-            rough = allowance._replace(losses=2 * np.abs(allowance.losses), share=0.5)
-            found = self._look_for_bindings(guide, rough)
             if search.is_proved:
                 return True
-            if search.model.is_sampled:
-                sweep, seconds = found, search.seconds - began
-            left = self._until - search.seconds - (search.seconds - began - seconds)
+            rough = Allowance(np.abs(sweep.losses), _ROUGH_SHARE, allowance.trust)
+            # Near the end, the guide must have undervalued whatever holds the bound down.
+            if search.gap < _NEAR_THE_END:
+                culprits.append(self._guide_at(lowest.bindings[0]))
+            if not schedule.is_heavy or not _WIDE_GAP < search.gap < math.inf:
+                self._look_for_bindings(joined(wide, culprits), rough)
+            if search.is_proved:
+                return True
+            left = self._until - search.seconds
             if not schedule.advance(sweep.losses, sweep.work, search.gap, seconds, left):
                 return self._until == search.stop.time_limit < math.inf
-            if search.model.is_sampled and sweep.losses.min() < 0:
-                return True
-            if not search.model.is_sampled and (self._regrid(lowest) or samples < _MOST_SAMPLES):
-                samples = _MOST_SAMPLES
-                guide = self._guide(samples)
+            if self._lengthen(lowest.figures[0]):
+                wide, culprits = self._wide_guide(), deque(maxlen=_CULPRITS)
+            elif lowest.is_single[0] or (allowance.losses.min() > 0 and schedule.is_heavy):
+                self._refine_grid()
 
-    def _bound(self, guide: Guide, allowance: Allowance) -> tuple[Sweep, Floats | None]:
-        """Proves what one sweep can. Gives the figures of the state that holds the bound down."""
+    def _bound(
+        self, guide: Guide, allowance: Allowance, is_heavy: bool
+    ) -> tuple[Sweep, Candidates]:
+        """Proves what one sweep can. Gives the states that are left, from the lowest up."""
 
         def sweep_of() -> Sweep:
-            if not self._bound_grid:
-                self._bound_grid = Grid(
-                    self._model,
-                    self._plan,
-                    self._cells,
-                    self._limits,
-                    True,
-                    self._check,
-                    self._relaxed,
-                )
-            return Sweep(self._bound_grid, guide, allowance, self._most_bytes, self._check)
+            return Sweep(self._bounds(), guide, allowance, self._most_bytes, self._check)
 
-        sweep, began = self._swept(sweep_of), self._search.seconds
-        count = _FIRST_CANDIDATES
+        sweep, began, count = self._swept(sweep_of, is_heavy), self._search.seconds, 1
         while True:
             found = sweep.best(self._objective, self._cap, count)
-            for objective, figures, binding, is_single in zip(*found, strict=True):
+            for row, objective in enumerate(found.objective):
                 self._prove(objective)
                 # What the grid cannot tell from the limit is settled by the evaluator.
-                is_cheap = self._search.seconds - began < sweep.seconds + 0.05
-                if objective >= self._cap or not (is_single and is_cheap):
-                    return sweep, figures
-                self._judge(binding)
+                is_cheap = self._search.seconds - began < sweep.seconds + _SECONDS_TO_JUDGE
+                if objective >= self._cap or not (found.is_single[row] and is_cheap):
+                    return sweep, found.starting_at(row)
+                self._judge(found.bindings[row])
             if len(found.objective) < count:
                 self._prove(math.inf)
-                return sweep, None
-            count *= 4
+                return sweep, found
+            count *= _MORE_CANDIDATES
 
-    def _regrid(self, lowest: Floats | None) -> bool:
-        """Makes the grids longer or finer where they hold the bound down. True if longer."""
+    def _bounds(self) -> Grid:
+        if not self._bound_grid:
+            self._bound_grid = Grid(
+                self._model, self._plan, self._cells, self._limits, True, self._check, self._relaxed
+            )
+        return self._bound_grid
+
+    def _lengthen(self, lowest: Floats) -> bool:
+        """Makes a grid longer if the state that holds the bound down has run off its end."""
         longer = dict(self._horizons)
-        for figure, value in zip(self._figures, [] if lowest is None else lowest, strict=False):
+        for figure, value in zip(self._figures, lowest, strict=True):
             if isinstance(root := figure.expression, Statistic) and root.level:
                 variable = root.children[0]
                 if 0.999 * longer[variable] < value <= figure.limit:
                     longer[variable] = min(2 * longer[variable], 1.05 * figure.limit)
-        if longer != self._horizons:
-            self._compile(longer)
-            return True
-        assert self._bound_grid
-        below = self._bound_grid.states_of(self._reference)[-1].numbers[0]
+        if longer == self._horizons:
+            return False
+        self._compile(longer)
+        return True
+
+    def _refine_grid(self) -> None:
+        below = self._bounds().states_of(self._reference)[-1].numbers[0]
         errors = np.where(self._is_computed, self._judge(self._reference) - below, 0.0)
         gap = self._search.bound - self._search.incumbent
-        if self._multipliers @ errors > _GRID_SHARE_OF_GAP * gap and self._cells < _MOST_CELLS:
+        is_coarse = self._multipliers @ errors > _GRID_SHARE_OF_GAP * gap or gap == math.inf
+        if is_coarse and self._cells < _MOST_CELLS:
             self._cells, self._bound_grid = 2 * self._cells, None
-        return False
 
     def _look_for_bindings(self, guide: Guide, allowance: Allowance) -> Sweep:
         def sweep_of() -> Sweep:
@@ -204,12 +230,12 @@ class Refinement:
             self._multipliers = (self._multipliers + fresh) / 2
         return sweep
 
-    def _swept(self, sweep_of: Callable[[], Sweep]) -> Sweep:
+    def _swept(self, sweep_of: Callable[[], Sweep], in_threads: bool = False) -> Sweep:
         """Rules that are too many to keep apart are left out of bounds, and fixed in bindings."""
         while True:
             sweep = sweep_of()
             try:
-                sweep.run()
+                sweep.run(in_threads)
             except TooManyClassesError as error:
                 text = next(rule.text for rule in error.rules if rule not in self._relaxed)
                 self._relaxed |= {rule for rule in self._model.pair_rules if rule.text == text}

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,22 +15,26 @@ from wfqos.arrays import Bindings, Floats, Indices, Mask
 from wfqos.expressions.traversal import bottom_up
 from wfqos.problem.model import PairRule
 from wfqos.solvers.tails.clusters import Hierarchy, Tolerance, cluster
+from wfqos.solvers.tails.curves import Curves
 from wfqos.solvers.tails.errors import TooManyClassesError, TooManyStatesError
 from wfqos.solvers.tails.grid import FIRST_ROWS, Grid, new_states, rows_of, run_pairs
 from wfqos.solvers.tails.guide import Guide, Tangents
-from wfqos.solvers.tails.pairing import best_pairs, new_frontier, pair_up
+from wfqos.solvers.tails.pairing import best_pairs, first_pairs, new_frontier, pair_up
 from wfqos.solvers.tails.program import States
 from wfqos.solvers.tails.resolution import for_grid, regridded
+from wfqos.solvers.tails.threads import THREADS, run_in_order
 
 # A stage that has no room for its states doubles its loss, so many times at most.
-_MOST_COARSENINGS = 12
+_MOST_COARSENINGS, _LEAST_COARSENED = 12, 1e-4
+# A stage with more possible pairs shares them among the threads.
+_MANY_PAIRS = 100_000
 _MOST_CLASSES = 300
 # Of a stage's tolerance, the shares that a coarser grid and the merging of clusters may use. The
 # next stage opens clusters only as far as it needs to, so fine ones cost it little.
-_GRID_SHARE, _CLUSTER_SHARES = 0.15, Tolerance(loss=0.1, share=0.4)
+_GRID_SHARE, _CLUSTER_SHARES = 0.15, Tolerance(loss=0.1, share=0.6)
 _FEWEST_POINTS = 33
-# With fewer pairs, a coarser grid saves less than it takes to choose one.
-_FEW_PAIRS = 2000
+# With less work in its convolutions, a coarser grid saves less than it takes to choose one.
+_LITTLE_WORK = 1e8
 # What a state takes beside its numbers and curves, in bytes and in the work of one point.
 _BYTES_PER_STATE, _POINTS_PER_STATE = 1000, 32
 
@@ -51,6 +57,10 @@ class Candidates(NamedTuple):
     figures: Floats
     bindings: Bindings
     is_single: Mask
+
+    def starting_at(self, row: int) -> Candidates:
+        rest = self.objective[row:], self.figures[row:], self.bindings[row:], self.is_single[row:]
+        return Candidates(*rest)
 
 
 @dataclass(frozen=True)
@@ -83,18 +93,21 @@ class Sweep:
     ) -> None:
         self.losses = allowance.losses.copy()
         self.work = np.zeros(len(grid.stages))
-        self.seconds = 0.0
+        self.seconds, self._in_threads = 0.0, False
         self._grid, self._guide, self._allowance = grid, guide, allowance
         self._most_bytes, self._check = most_bytes, check
         self._allowed = allowed or [np.arange(len(own.numbers)) for own in grid.services]
         self._origins: dict[int, _Origin] = {}
         self._waiting: dict[int, _Outcome | None] = {}
 
-    def run(self) -> None:
-        stages, began = self._grid.stages, time.perf_counter()
-        for number in bottom_up([len(stages) - 1], lambda own: stages[own].children)[:-1]:
-            self._check()
-            self._waiting[number] = self._outcome(number)
+    def run(self, in_threads: bool = False) -> None:
+        stages, began, self._in_threads = self._grid.stages, time.perf_counter(), in_threads
+        order = bottom_up([len(stages) - 1], lambda own: stages[own].children)[:-1]
+        if in_threads:
+            run_in_order({own: stages[own].children for own in order}, self._do, self._cancel)
+        else:
+            for number in order:
+                self._do(number)
         self.seconds = time.perf_counter() - began
 
     def best(self, objective: Floats, cap: float, count: int) -> Candidates:
@@ -105,7 +118,10 @@ class Sweep:
         out, pairs = new_states(root, points, count + 1), np.zeros((count, 2), dtype=np.intp)
         if first and second:
             left, right = self._on_grid(first, points), self._on_grid(second, points)
-            machine, frontier = self._grid.new_machine(points), new_frontier(left, right, count)
+            machine, frontier = (
+                self._grid.new_machine(points),
+                new_frontier(left, right, count, FIRST_ROWS),
+            )
             while frontier.counts[0]:
                 self._check()
                 best_pairs(
@@ -115,6 +131,16 @@ class Sweep:
         rows = np.argsort(values, kind="stable")[: np.isfinite(values).sum()]
         bindings, is_single = self._traced(pairs[rows])
         return Candidates(values[rows], out.numbers[rows], bindings, is_single)
+
+    def _do(self, number: int) -> None:
+        self._check()
+        self._waiting[number] = self._outcome(number)
+
+    def _cancel(self) -> None:
+        def refuse() -> None:
+            raise CancelledError
+
+        self._check = refuse
 
     def _outcome(self, number: int) -> _Outcome | None:
         """None if no state keeps the limits."""
@@ -157,12 +183,12 @@ class Sweep:
         """Tries ever coarser grids on the two best leaves."""
         grid, stage = self._grid, self._grid.stages[number]
         pairs = len(children[0].hierarchy.best) * len(children[1].hierarchy.best)
-        if self.losses[number] <= 0 or pairs < _FEW_PAIRS:
+        if self.losses[number] <= 0 or pairs * grid.points**2 < _LITTLE_WORK:
             return grid.points
         best = [rows_of(child.hierarchy.states, child.hierarchy.best[:1]) for child in children]
         tangents = self._tangents(number, grid.points)
 
-        def merits(points: int) -> Floats:
+        def merits(points: int) -> Curves:
             left, right = (
                 regridded(own, child.points, points, grid.is_bound)
                 for own, child in zip(best, children, strict=True)
@@ -180,23 +206,46 @@ class Sweep:
     def _paired(
         self, number: int, left: Hierarchy, right: Hierarchy, points: int
     ) -> tuple[States, Indices]:
-        tangents = self._tangents(number, points)
-        stage, machine = self._grid.stages[number], self._grid.new_machine(points)
-        row_bytes = _BYTES_PER_STATE + sum(each[0].nbytes for each in tangents.weights)
+        row = new_states(self._grid.stages[number], points, 1)
+        row_bytes = _BYTES_PER_STATE + row.numbers.nbytes + row.curves.nbytes
         room = min(int(self._most_bytes / row_bytes) + 16, len(left.best) * len(right.best) + 1)
-        out, least = new_states(stage, points, room), np.inf
         for _ in range(_MOST_COARSENINGS):
-            frontier, tolerance = new_frontier(left, right, room), self._tolerance(number)
-            while frontier.counts[0] and frontier.counts[1] < room:
-                self._check()
-                least = pair_up(
-                    stage.program, machine, left, right, tangents, tolerance, least, frontier, out
+            pair = partial(self._pairs_below, number, left, right, points, room)
+            if self._in_threads and room > _MANY_PAIRS:
+                with ThreadPoolExecutor(THREADS) as pool:
+                    found = list(pool.map(pair, first_pairs(left, right, THREADS)))
+            else:
+                found = [pair(FIRST_ROWS)]
+            if all(found) and sum(len(part[1]) for part in found if part) < room:
+                numbers, curves, pairs = (
+                    np.concatenate(each) if each[1:] else each[0]
+                    for each in zip(*((*part[0], part[1]) for part in found if part), strict=True)
                 )
-            if not frontier.counts[0]:
-                count = frontier.counts[1]
-                return States(out.numbers[:count], out.curves[:count]), frontier.found[:count]
-            self.losses[number] = max(2 * self.losses[number], 1e-4 * self._guide.spreads[number])
+                return States(numbers, curves), pairs
+            least = _LEAST_COARSENED * self._guide.spreads[number]
+            self.losses[number] = max(2 * self.losses[number], least)
         raise TooManyStatesError
+
+    def _pairs_below(
+        self, number: int, left: Hierarchy, right: Hierarchy, points: int, room: int, start: Indices
+    ) -> tuple[States, Indices] | None:
+        """The states that stand for these pairs of clusters, or None if there is no room."""
+        stage, machine = self._grid.stages[number], self._grid.new_machine(points)
+        tangents, tolerance = self._tangents(number, points), self._tolerance(number)
+        best = np.array([[left.best[0], right.best[0]]])
+        least = float(
+            tangents.merits(run_pairs(stage, machine, left.states, right.states, best))[0, 0]
+        )
+        out, frontier = new_states(stage, points, room), new_frontier(left, right, room, start)
+        while frontier.counts[0]:
+            self._check()
+            if frontier.counts[1] == room:
+                return None
+            least = pair_up(
+                stage.program, machine, left, right, tangents, tolerance, least, frontier, out
+            )
+        count = frontier.counts[1]
+        return States(out.numbers[:count], out.curves[:count]), frontier.found[:count]
 
     def _are_single(self, children: tuple[int, ...], pairs: Indices) -> Mask:
         left, right = (self._origins[child].is_single for child in children)
