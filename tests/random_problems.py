@@ -4,8 +4,8 @@ import random
 from itertools import count
 
 import wfqos as wq
+from wfqos import fallback, race, timeout
 from wfqos.workflow.activities import Handler, Scope, Throw, Trigger
-from wfqos.workflow.dsl_failures import fallback, race, timeout
 
 ATTRIBUTES = ["response_time", "cost", "availability", "throughput", "reputation", "reliability"]
 BLOCKS = ("sequence", "flow", "switch", "loop")

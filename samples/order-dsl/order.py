@@ -1,4 +1,4 @@
-"""An order process that uses every construct of the DSL. The services' figures are made up."""
+"""An order process that uses most constructs of the DSL. The services' figures are made up."""
 
 from pathlib import Path
 

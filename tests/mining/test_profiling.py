@@ -6,12 +6,12 @@ import pytest
 import wfqos as wq
 from tests.conftest import ROOT
 from tests.random_problems import EVERYTHING, random_workflow
+from wfqos import fallback, race, timeout
 from wfqos.formats.profile import with_profile
 from wfqos.mining.profiling.constructs import rules_for
 from wfqos.simulation import ledger, loops, simulate_with
 from wfqos.workflow.activities import Delay, Handler, Scope, Task, Trigger
 from wfqos.workflow.diagram import Arc, Diagram, Gate, Step
-from wfqos.workflow.dsl_failures import fallback, race, timeout
 from wfqos.workflow.kinds import KINDS
 from wfqos.workflow.workflow import Workflow
 

@@ -3,7 +3,7 @@ from lxml import etree
 
 import wfqos as wq
 from tests.report.shop import AWKWARD, write_shop
-from wfqos.workflow.dsl_failures import fallback, race, timeout
+from wfqos import fallback, race, timeout
 
 
 def texts(svg, path="//*[local-name()='text']"):

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import wfqos as wq
+from wfqos import fallback, race, timeout
 from wfqos.attributes import KNOWN_ATTRIBUTES
 from wfqos.formats.profile import with_profile
 from wfqos.simulation import simulate_with
 from wfqos.simulation.ledger import Service
 from wfqos.workflow.activities import Delay, Exit, Handler, Loop, Retry, Scope, Task, Throw, Trigger
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
-from wfqos.workflow.dsl_failures import fallback, race, timeout
 from wfqos.workflow.failures import Retried, Timeout
 
 FIGURES = ("response_time", "cost", "availability")

@@ -8,10 +8,10 @@ import wfqos as wq
 from tests.formats.test_workflow_json import content
 from tests.random_problems import EVERYTHING, FAILURES, random_workflow
 from tests.workflow.graph.test_round_trip import assert_kept
+from wfqos import fallback, race, timeout
 from wfqos.formats.profile import with_profile
 from wfqos.workflow.activities import Delay, Handler, Loop, Scope, Task, Trigger
 from wfqos.workflow.diagram import Boundary, Diagram, Step
-from wfqos.workflow.dsl_failures import fallback, race, timeout
 from wfqos.workflow.failures import Timeout
 
 CATCH_ALL = Handler(Trigger.FAULT, Task("b"), name="h", takes_failures=None, takes_timeouts=True)

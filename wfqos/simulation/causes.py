@@ -10,10 +10,10 @@ from wfqos.simulation.ledger import Service
 from wfqos.simulation.sample import Sample
 from wfqos.workflow.activities import Activity, Flow, Loop, Task
 from wfqos.workflow.diagram import Diagram, Gate
+from wfqos.workflow.failures import Race, Retried
 from wfqos.workflow.kinds import has_chance, has_varying_passes, runs_in_parallel
 
 _MOST_NAMED = 3
-_FEW_CHOICES = 5
 
 
 def suspects(root: Activity, attribute: Attribute, mode: Mode) -> list[Activity]:
@@ -25,7 +25,9 @@ def suspects(root: Activity, attribute: Attribute, mode: Mode) -> list[Activity]
     if attribute.kind is Kind.DURATION:
         found += _overlapping(parts, {part for part in parts if has_chance(part)})
     elif attribute.kind is Kind.PROBABILITY:
-        found += [part for part in parts if has_varying_passes(part)]
+        found += [
+            part for part in parts if has_varying_passes(part) and not isinstance(part, Retried)
+        ]
     if mode is Mode.WORST:
         found += [part for part in parts if isinstance(part, Loop)]
     return list(dict.fromkeys(found))
@@ -36,16 +38,6 @@ def spread_suspects(root: Activity, name: str, services: Mapping[str, Service]) 
     varying = {task for task, service in services.items() if name in service.spreads}
     parts = list(root.walk()) if varying else []
     return _overlapping(parts, {p for p in parts if isinstance(p, Task) and p.task in varying})
-
-
-def has_few_outcomes(activity: Activity) -> bool:
-    """Whether it holds only a handful of choices, each of which is made once."""
-    parts = list(activity.walk())
-    repeats = any(
-        isinstance(part, Loop) or has_varying_passes(part) or getattr(part, "retry", None)
-        for part in parts
-    )
-    return not repeats and sum(map(has_chance, parts)) <= _FEW_CHOICES
 
 
 def named(constructs: list[Activity], name: str, sample: Sample) -> str:
@@ -77,13 +69,14 @@ def _where(activity: Activity) -> str:
 
 
 def _overlapping(parts: list[Activity], varying: Collection[Activity]) -> list[Activity]:
-    """The activities that run things at the same time, of which some vary."""
+    """The activities that wait for several things at once, of which some vary."""
     holding: set[Activity] = set()
     found = []
     for part in reversed(parts):
         inside = not holding.isdisjoint(part.children)
         if inside or part in varying:
             holding.add(part)
-            if runs_in_parallel(part) and (inside or not isinstance(part, Loop)):
+            waits_for_all = runs_in_parallel(part) and not isinstance(part, Race)
+            if waits_for_all and (inside or not isinstance(part, Loop)):
                 found.append(part)
     return found[::-1]
