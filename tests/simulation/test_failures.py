@@ -260,6 +260,11 @@ def test_each_duration_is_its_own_clock_and_other_kinds_count_the_calls_that_sta
     assert found == pytest.approx([120, 50, 11, 0.45, 3, 2.5])
 
 
+def test_a_branch_that_ends_at_the_moment_of_a_cancellation_keeps_its_calls():
+    ending = seq("x", timeout("y", 0))
+    assert_means(fallback(flow(ending, "z")), 100, 111_000, 0)
+
+
 def test_without_durations_only_delays_take_time():
     rows = {"a": {"cost": 1}, "b": {"cost": 10}, "c": {"cost": 100}}
     assert runs_of(race("a", "b", seq(wait(1), "c")), rows, runs=10).mean("cost").value == 11

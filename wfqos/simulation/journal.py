@@ -53,5 +53,7 @@ class Journal:
             has_ended = ~is_later(calls.end, moment)
             is_due = due_start[calls.lanes] & ~is_later(calls.start, moment)
             has_started = has_ended | is_due | is_later(moment, calls.start)
-            calls = replace(calls, spares=np.where(has_ended, calls.spares, 1.0))
+            # To whatever cancels later, a call that is cut off here has ended.
+            spares, end = np.where(has_ended, calls.spares, 1.0), np.minimum(calls.end, moment)
+            calls = replace(calls, spares=spares, end=end)
             self._outside.record(calls.where(has_started))

@@ -101,7 +101,8 @@ class ParallelLoopRules(_AnyLoop[NextPass]):
             yield Move(self.running(node.stage, *kept), links)
 
     def optional(self, node: Node[NextPass], links: Settled, call: NextCall) -> Iterator[Move]:
-        if not node.parts:
+        may_stop = self.activity.tests_first or node.stage.earliest_position or not self._tasks
+        if not node.parts and may_stop:
             yield self._stop(links)
         has_room = not self.activity.concurrency or len(node.parts) < self.activity.concurrency
         is_due = call.position >= node.stage.earliest_position
