@@ -182,7 +182,10 @@ def test_the_command_writes_what_a_problem_reads_and_no_secret(cli, machine, sav
     sampled = wq.Problem(machine, samples=folder / "calls.csv", profile=folder / "p.yaml")
     listed = wq.Problem(machine, folder / "s.csv", profile=folder / "p.yaml")
     binding = {"Fetch": "Fetch:live", "Scale": "Scale:live"}
-    assert wq.evaluate(sampled, binding) == pytest.approx(wq.evaluate(listed, binding))
+    measured, averaged = wq.evaluate(sampled, binding), wq.evaluate(listed, binding)
+    assert measured["availability"] == pytest.approx(averaged["availability"])
+    # A Fail cancels the other items, so the time depends a little on the spread, which means lack.
+    assert measured["response_time"] == pytest.approx(averaged["response_time"], rel=1e-3)
     assert cli("profile", machine, folder, "--out", folder / "0", "--force").exit_code == 2
 
 

@@ -20,7 +20,7 @@ def inspect(
     ] = None,
     mode: ModeName = None,
     process: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The pool to read from a BPMN file.")
+        str | None, typer.Option(metavar="NAME", help="The BPMN pool or the state machine to read.")
     ] = None,
     probabilities: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Prosimos JSON, for a BPMN file.")
@@ -45,7 +45,7 @@ def inspect(
     check_output(svg, force)
     if is_problem_file(file):
         if process or probabilities:
-            cause = "--process and --probabilities apply to a BPMN file, not to a problem"
+            cause = "--process and --probabilities apply to a workflow file, not to a problem"
             raise InputError(cause, Place(str(file)), "Give them as keys of the problem file.")
         problem = wq.load_problem(file, mode=mode)
         problem = problem.replace(profile=profile) if profile else problem

@@ -1,41 +1,25 @@
 import json
+from functools import partial
 
 import pytest
 import yaml
 
 import wfqos as wq
+from tests.formats.step_functions.machines import (
+    assumed,
+    choice,
+    each,
+    figures,
+    machine,
+    read_in,
+    state,
+)
 from wfqos.problem.file import is_problem_file
-
-
-def machine(**states):
-    return {"StartAt": next(iter(states)), "States": states}
-
-
-def state(word="Task", then=None, **fields):
-    return {"Type": word, **({"Next": then} if then else {"End": True}), **fields}
-
-
-def choice(*targets):
-    return {"Type": "Choice", "Choices": [{"Next": target} for target in targets]}
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read_definition(definition, dump=lambda data: json.dumps(data, indent=1)):
-        path = tmp_path / "definition"
-        path.write_text(dump(definition))
-        return wq.read_workflow(path)
-
-    return read_definition
-
-
-def figures(workflow, **options):
-    """Time, cost and availability, where a call takes 100 ms, costs 1 and fails half the time."""
-    values = {"response_time": 100, "cost": 1, "availability": 0.5}
-    services = [{"task": task, "service": "s", **values} for task in workflow.tasks]
-    problem = wq.Problem(workflow, services, **{"mode": "expected", **options})
-    qos = wq.evaluate(problem, dict.fromkeys(workflow.tasks, "s"))
-    return pytest.approx([qos[name] for name in values])
+    return partial(read_in, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -55,16 +39,16 @@ def test_retry_follows_the_availability(read, retrier, expected):
     assert figures(read(machine(p=lone))) == expected
 
 
-def test_a_retry_that_is_not_counted_is_an_assumption(read):
+def test_a_retry_starts_a_parallel_state_afresh(read):
     branches = [machine(a=state()), machine(b=state())]
-    retry = [{"ErrorEquals": ["States.ALL"]}]
+    retry = [{"ErrorEquals": ["States.ALL"], "MaxAttempts": 1}]
     workflow = read(machine(p=state("Parallel", Branches=branches, Retry=retry)))
-    assert figures(workflow) == [100, 2, 0.25]
-    assert "Retry of 'p' is not counted" in workflow.assumptions[0].text
+    assert figures(workflow) == [100 + 0.75 * 1100, 2 * 1.75, 1 - 0.75**2]
+    assert not workflow.assumptions
 
 
 @pytest.mark.parametrize(("width", "waves"), [(0, 1), (1, 5), (2, 3), ("{% 2 %}", 3), ("${N}", 1)])
-def test_a_map_runs_its_items_in_waves(read, width, waves):
+def test_a_map_runs_so_many_items_at_once(read, width, waves):
     each = state("Map", Items=[*"abcde"], MaxConcurrency=width, ItemProcessor=machine(a=state()))
     assert figures(read(machine(m=each))) == [100 * waves, 5, 0.5**5]
 
@@ -92,8 +76,13 @@ def test_a_fail_goes_to_the_matching_catch_and_a_succeed_ends_its_branch(read, e
 def test_a_catch_runs_by_its_probability_in_place_of_the_next_state(read):
     catch = [{"ErrorEquals": ["States.ALL"], "Next": "w"}]
     workflow = read(machine(a=state(then="b", Catch=catch), b=state(), w=state("Wait", Seconds=1)))
-    assert figures(workflow) == [200, 2, 0.25]
-    assert figures(workflow, profile={"handlers": {"a.States.ALL": 0.5}}) == [650, 1.5, 0.375]
+    off = {"failures": {"a.States.ALL": False}}
+    assert figures(workflow, profile=off) == [200, 2, 0.25]
+    assert figures(workflow, profile={**off, "handlers": {"a.States.ALL": 0.5}}) == [
+        650,
+        1.5,
+        0.375,
+    ]
 
 
 def test_a_name_that_two_branches_use_is_two_tasks(read):
@@ -122,13 +111,16 @@ def test_a_placeholder_needs_no_quotes(read):
     assert "loops.m.concurrency" in workflow.assumptions[0].text
 
 
-def test_a_race_between_failures_is_an_assumption(read):
-    branches = [machine(**{error: {"Type": "Fail", "Error": error}}) for error in "AB"]
-    catch = [{"ErrorEquals": [error], "Next": error.lower()} for error in "BA"]
+def test_the_branch_that_fails_first_decides_and_cancels_the_others(read):
+    branches = [
+        machine(
+            w=state("Wait", "c", Seconds=2), c=state(then="A"), A={"Type": "Fail", "Error": "A"}
+        ),
+        machine(v=state("Wait", "B", Seconds=1), B={"Type": "Fail", "Error": "B"}),
+    ]
+    catch = [{"ErrorEquals": [error], "Next": error.lower()} for error in "AB"]
     race = state("Parallel", Branches=branches, Catch=catch)
-    workflow = read(machine(p=race, a=state(then="b"), b=state()))
-    assert figures(workflow) == [100, 1, 0.5]
-    assert "whichever branch fails first" in str(workflow.assumptions)
+    assert figures(read(machine(p=race, a=state(then="b"), b=state()))) == [1100, 1, 0.5]
 
 
 def test_misspelt_fields_and_unreachable_states_are_warnings(read):
@@ -158,15 +150,6 @@ def test_misspelt_fields_and_unreachable_states_are_warnings(read):
 def test_a_faulty_definition_is_refused(read, definition, message):
     with pytest.raises(wq.InputError, match=message):
         figures(read(definition))
-
-
-def assumed(workflow):
-    return "\n".join(map(str, workflow.assumptions))
-
-
-def each(body=None, mode="INLINE", **fields):
-    processor = {**(body or machine(a=state())), "ProcessorConfig": {"Mode": mode}}
-    return state("Map", ItemProcessor=processor, **fields)
 
 
 @pytest.mark.parametrize(
@@ -207,7 +190,8 @@ def test_a_distributed_map_reports_its_own_error(read, mode, caught, cost):
     body = machine(p=state("Parallel", Branches=[inner]))
     catch = [{"ErrorEquals": [caught], "Next": "h"}]
     workflow = read(machine(m=each(body, mode, Items=[0], Catch=catch), h=state()))
-    assert figures(workflow).expected[1] == pytest.approx(cost)
+    profile = {"failures": {f"m.{caught}": False}}
+    assert figures(workflow, profile=profile).expected[1] == pytest.approx(cost)
 
 
 def failing(**fields):

@@ -1,19 +1,21 @@
-"""A state's `Retry` and `Catch`, and the error of a `Fail`."""
+"""How a state fails, and which rule takes that: `Fail`, `TimeoutSeconds` and `Catch`."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from wfqos.formats.step_functions.fields import Fields, is_filled_in_later
+from wfqos.formats.step_functions.maps import TOO_MANY_FAILURES, is_distributed
 from wfqos.formats.step_functions.vocabulary import list_unknown
 from wfqos.formats.unread import Unread
-from wfqos.limits import MAX_ATTEMPTS
-from wfqos.workflow.activities import Activity, Branch, Retry, Switch, Throw
+from wfqos.workflow.activities import Activity, Branch, Switch, Throw
+from wfqos.workflow.diagram import Boundary
+from wfqos.workflow.failures import Timeout
 
+TIMEOUTS = ("States.Timeout", "States.HeartbeatTimeout")
 _WILDCARDS = {"States.ALL", "States.TaskFailed"}
-_DEFAULTS = {"MaxAttempts": 3.0, "IntervalSeconds": 1.0, "BackoffRate": 2.0}
 _JSONATA_TEXT = re.compile(r"""\{%\s*(?:'([^'\\]+)'|"([^"\\]+)")\s*%\}""")
 
 
@@ -24,8 +26,19 @@ def error_names(rule: Fields) -> tuple[str, ...]:
     return tuple(names)
 
 
-def takes_any_failure(rule: Fields) -> bool:
-    return not _WILDCARDS.isdisjoint(error_names(rule))
+def takes(rule: Fields, error: str | None) -> bool:
+    """Whether a retrier or a catcher matches this error. None is one of unknown name."""
+    names = error_names(rule)
+    is_task_failure = "States.TaskFailed" in names and error not in TIMEOUTS
+    return error in names or "States.ALL" in names or is_task_failure
+
+
+def takes_failures(rule: Fields, state: Fields) -> bool:
+    return takes(rule, TOO_MANY_FAILURES if is_distributed(state) else None)
+
+
+def takes_timeouts(rule: Fields, state: Fields) -> bool:
+    return takes(rule, TOO_MANY_FAILURES if is_distributed(state) else TIMEOUTS[0])
 
 
 def named_errors(state: Fields) -> list[str]:
@@ -55,44 +68,34 @@ def read_fail(state: Fields, labels: dict[str, Any], awaited: Collection[str]) -
     return Switch((*ways, other), note=note, **labels)
 
 
-def read_retry(state: Fields, unread: Unread) -> Retry | None:
-    """The policy for a failed call."""
-    retriers = state.objects("Retry", optional=True)
-    policies = [_policy(retrier, unread) for retrier in retriers]
-    general = [index for index, retrier in enumerate(retriers) if takes_any_failure(retrier)]
-    active = [index for index, policy in enumerate(policies) if policy.attempts > 1]
-    if not active:
-        return None
-    chosen = (general or active)[0]
-    if len(retriers) > 1 or not general:
-        errors = " or ".join(error_names(retriers[chosen]))
-        unread.assume(f"every failure of a state is retried like {errors}", retriers[chosen].line)
-    return policies[chosen] if chosen in active else None
+def read_catchers(
+    state: Fields, source: str, targets: list[str], unread: Unread
+) -> Iterator[Boundary]:
+    """The first catcher that matches wins, so each leaves less to those after it."""
+    throws, failures, timeouts = state.data["Type"] != "Task", True, True
+    for catcher, target in zip(state.objects("Catch", optional=True), targets, strict=True):
+        list_unknown(catcher, "a catcher", unread)
+        errors = error_names(catcher)
+        is_wildcard = not _WILDCARDS.isdisjoint(errors)
+        fails, times_out = takes_failures(catcher, state), takes_timeouts(catcher, state)
+        yield Boundary(
+            source,
+            target,
+            faults=None if not throws else () if is_wildcard else errors,
+            name=f"{source}.{errors[0]}",
+            place=catcher.line,
+            takes_failures=None if failures and fails else False,
+            takes_timeouts=timeouts and times_out,
+        )
+        throws = throws and not is_wildcard
+        failures, timeouts = failures and not fails, timeouts and not times_out
 
 
-def _policy(retrier: Fields, unread: Unread) -> Retry:
-    list_unknown(retrier, "a retrier", unread)
-
-    def figure(key: str, least: float, whole: bool = False) -> float:
-        value = retrier.number(key, least, whole=whole)
-        if value is None and key in retrier:
-            text = f"{key} is not filled in, and counts as {_DEFAULTS[key]:g}"
-            unread.assume(text, retrier.at(key))
-        return _DEFAULTS[key] if value is None else value
-
-    # MaxAttempts counts the retries alone.
-    attempts = 1 + int(figure("MaxAttempts", 0, whole=True))
-    interval, backoff = figure("IntervalSeconds", 0), figure("BackoffRate", 1)
-    longest = retrier.number("MaxDelaySeconds")
-    if longest is None and "MaxDelaySeconds" in retrier:
-        unread.assume("MaxDelaySeconds is not filled in, and is left out", retrier.line)
-    if attempts > MAX_ATTEMPTS:
-        unread.assume(f"a Retry makes at most {MAX_ATTEMPTS:,} attempts", retrier.line)
-    scale, jitter = 1000.0, retrier.data.get("JitterStrategy")
-    if jitter == "FULL":
-        unread.assume("with full jitter, each wait counts as half its length", retrier.line)
-        scale /= 2
-    elif jitter not in (None, "NONE"):
-        unread.assume("a JitterStrategy other than FULL counts as NONE", retrier.line)
-    longest = None if longest is None else longest * scale
-    return Retry(min(attempts, MAX_ATTEMPTS), interval * scale, backoff, longest)
+def with_time_limit(work: Activity, owner: Fields, unread: Unread) -> Activity:
+    """The work under the `TimeoutSeconds` of a task or of the machine."""
+    if seconds := owner.number("TimeoutSeconds"):
+        return Timeout(work, 1000 * seconds, place=work.place)
+    if owner.has_any("TimeoutSeconds"):
+        text = "a TimeoutSeconds that the definition does not fix is never reached"
+        unread.assume(text, owner.at("TimeoutSeconds"))
+    return work

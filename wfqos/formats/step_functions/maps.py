@@ -11,10 +11,11 @@ from wfqos.formats.step_functions.fields import Fields, is_filled_in_later
 from wfqos.formats.step_functions.vocabulary import list_unknown
 from wfqos.formats.unread import Unread
 from wfqos.limits import MAX_PASSES
-from wfqos.workflow.activities import Activity, Handler, Loop, Scope, Throw, Trigger
+from wfqos.workflow.activities import Activity, Delay, Handler, Loop, Scope, Throw, Trigger
 
 # The most items that AWS runs at once.
 _INLINE_SLOTS, _DISTRIBUTED_SLOTS = 40, 10_000
+_TOLERANCES = ("ToleratedFailureCount", "ToleratedFailurePercentage")
 _JSONATA_LIST = re.compile(r"\{%\s*(\[.*\])\s*%\}", re.DOTALL)
 _JSONATA_RANGE = re.compile(r"\[\s*(\d{1,9})\s*\.\.\s*(\d{1,9})\s*\]")
 
@@ -39,10 +40,17 @@ def read_map(state: Fields, body: Activity, labels: dict[str, Any], unread: Unre
         notes.append(
             f"'{name}' runs up to {slots:,} items at once, unless loops.{name}.concurrency is set"
         )
-    if _tolerates_failures(state):
-        notes.append(f"'{name}' fails if any item does: the failures it tolerates are not counted")
-    if is_distributed(state):
-        body = _as_child_execution(body, labels)
+    if _tolerates_all(state):
+        body = _with_item_handler(body, Delay(place=labels["place"]), labels, takes_all=True)
+    else:
+        if any(state.has_any(key) and state.number(key) != 0 for key in _TOLERANCES):
+            notes.append(
+                f"'{name}' fails if any item does: the failures it tolerates are not counted"
+            )
+        if is_distributed(state) and any(isinstance(part, Throw) for part in body.walk()):
+            # The Map reports its own error, not that of the item.
+            report = Throw(TOO_MANY_FAILURES, place=labels["place"])
+            body = _with_item_handler(body, report, labels, takes_all=False)
     count, most = _passes(state, unread)
     return Loop(
         body,
@@ -58,18 +66,24 @@ def _config(state: Fields) -> Fields:
     return processor(state).object("ProcessorConfig", optional=True)
 
 
-def _tolerates_failures(state: Fields) -> bool:
-    keys = ("ToleratedFailureCount", "ToleratedFailurePercentage")
-    return any(state.has_any(key) and state.number(key) != 0 for key in keys)
+def _tolerates_all(state: Fields) -> bool:
+    """The Map fails as soon as either of its thresholds is exceeded."""
+    items = None if "ItemReader" in state else _listed_items(state.data.get("Items"))
+    limits = [
+        (key, all_)
+        for key, all_ in zip(_TOLERANCES, (items, 100), strict=True)
+        if state.has_any(key)
+    ]
+    return bool(limits) and all(
+        n is not None and (state.number(key) or 0) >= n for key, n in limits
+    )
 
 
-def _as_child_execution(body: Activity, labels: dict[str, Any]) -> Activity:
-    """The Map reports its own error, not that of the item."""
-    if not any(isinstance(part, Throw) for part in body.walk()):
-        return body
-    place = labels["place"]
-    report = Throw(TOO_MANY_FAILURES, place=place)
-    handler = Handler(Trigger.FAULT, report, (), 0.0, f"{labels['id']}.item", place)
+def _with_item_handler(
+    body: Activity, instead: Activity, labels: dict[str, Any], takes_all: bool
+) -> Activity:
+    name, place = f"{labels['id']}.item", labels["place"]
+    handler = Handler(Trigger.FAULT, instead, (), 0.0, name, place, takes_all, takes_all)
     return Scope(body, (handler,), place=place)
 
 

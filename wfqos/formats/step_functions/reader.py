@@ -4,25 +4,24 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from wfqos.errors import suggest, warn
 from wfqos.formats.documents import Document
 from wfqos.formats.step_functions.failures import (
-    error_names,
     named_errors,
+    read_catchers,
     read_fail,
-    read_retry,
-    takes_any_failure,
+    with_time_limit,
 )
 from wfqos.formats.step_functions.fields import Fields
 from wfqos.formats.step_functions.maps import is_distributed, processor, read_map
+from wfqos.formats.step_functions.retries import with_retries
 from wfqos.formats.step_functions.templates import find_definition
 from wfqos.formats.step_functions.vocabulary import list_unknown
 from wfqos.formats.unread import Unread
 from wfqos.limits import deep_stack
-from wfqos.workflow.activities import Activity, Delay, Flow, Loop, Task, Throw
+from wfqos.workflow.activities import Activity, Delay, Flow, Task
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Step
 
 _TYPES = ("Task", "Choice", "Parallel", "Map", "Wait", "Pass", "Succeed", "Fail")
@@ -37,9 +36,8 @@ def read_step_functions(document: Document, name: str | None = None) -> Activity
     unread = Unread()
     machine = find_definition(document, name, unread)
     list_unknown(machine, "the machine", unread)
-    if "TimeoutSeconds" in machine:
-        unread.assume("no run reaches the machine's TimeoutSeconds", machine.at("TimeoutSeconds"))
-    return unread.noted_in(_Reader(machine, unread).diagram(machine, "", ()))
+    diagram = _Reader(machine, unread).diagram(machine, "", ())
+    return unread.noted_in(with_time_limit(diagram, machine, unread))
 
 
 def _states(machine: Fields) -> dict[str, Fields]:
@@ -115,20 +113,18 @@ class _Reader:
         for name, state in states.items():
             _list_the_rest(state, self._unread)
             own = ids[name]
-            steps.append(Step(own, self._activity(state, name, own, awaited)))
+            activity = self._activity(state, name, own, awaited)
             targets = [target(*field) for field in _successions(state, name)]
             default = targets[-1] if _type(state) == "Choice" and "Default" in state else None
             arcs += [Arc(own, to, default=to == default) for to in dict.fromkeys(targets)]
-            catchers = state.objects("Catch", optional=True) if _type(state) in _CAN_FAIL else []
-            can_throw = _type(state) != "Task"
-            for catcher in catchers:
-                list_unknown(catcher, "a catcher", self._unread)
-                boundaries.append(_boundary(catcher, own, target(catcher, "Next"), can_throw))
-                # The first catcher that matches wins, so a wildcard leaves nothing to later ones.
-                can_throw = can_throw and not takes_any_failure(catcher)
+            if _type(state) in _CAN_FAIL:
+                activity = with_retries(activity, state, self._unread)
+                targets = [target(rule, "Next") for rule in state.objects("Catch", optional=True)]
+                boundaries += read_catchers(state, own, targets, self._unread)
+            steps.append(Step(own, activity))
         diagram = Diagram(tuple(steps), tuple(arcs), start, tuple(boundaries), place=machine.line)
         for step in diagram.unreachable_steps():
-            cause = f"nothing leads to the state '{step.activity.name}', so it never runs"
+            cause = f"nothing leads to the state '{step.id}', so it never runs"
             warn(cause, step.activity.place, "Connect it, or remove it.")
         return diagram
 
@@ -145,13 +141,11 @@ class _Reader:
             inner.append(self.diagram(machine, f"{id}/{number}/", tuple(names)))
         match word:
             case "Task":
-                return Task(id, retry=read_retry(state, self._unread), **labels)
+                return with_time_limit(Task(id, **labels), state, self._unread)
             case "Parallel":
-                note = _race(name, inner) if "Catch" in state else None
-                return _with_retry(Flow(tuple(inner), note=note, **labels), state, self._unread)
+                return Flow(tuple(inner), **labels)
             case "Map":
-                each = read_map(state, inner[0], labels, self._unread)
-                return _with_retry(each, state, self._unread)
+                return read_map(state, inner[0], labels, self._unread)
             case "Wait":
                 return _wait(state, labels)
             case "Fail":
@@ -170,8 +164,6 @@ def _list_the_rest(state: Fields, unread: Unread) -> None:
             unread.assume("in a Choice with no Default, some rule always matches", state.line)
     if word != "Task":
         return
-    if state.has_any("TimeoutSeconds"):
-        unread.assume("no call reaches its TimeoutSeconds", state.line)
     if state.has_any("HeartbeatSeconds"):
         unread.assume("a task's heartbeats always come within its HeartbeatSeconds", state.line)
     resource = str(state.data.get("Resource"))
@@ -184,26 +176,6 @@ def _list_the_rest(state: Fields, unread: Unread) -> None:
         unread.assume("an HTTP task ends within AWS's limit of 60 s", state.line)
 
 
-def _boundary(catcher: Fields, source: str, target: str, can_throw: bool) -> Boundary:
-    errors = error_names(catcher)
-    faults = () if takes_any_failure(catcher) else errors
-    name = f"{source}.{errors[0]}"
-    return Boundary(
-        source, target, faults=faults if can_throw else None, name=name, place=catcher.line
-    )
-
-
-def _race(name: str, branches: list[Diagram]) -> str | None:
-    """In AWS the earliest failure decides, which depends on the services."""
-    errors = [{part.fault for part in b.walk() if isinstance(part, Throw)} for b in branches]
-    if sum(map(bool, errors)) < 2 or len(set().union(*errors)) < 2:
-        return None
-    return (
-        f"if several branches of '{name}' fail, an error that no Catch takes decides, "
-        "or else the first Catch that fits, whichever branch fails first"
-    )
-
-
 def _wait(state: Fields, labels: dict[str, Any]) -> Delay:
     given = [key for key in _WAITS if key in state]
     if len(given) != 1:
@@ -212,22 +184,3 @@ def _wait(state: Fields, labels: dict[str, Any]) -> Delay:
     if (seconds := state.number("Seconds")) is not None:
         return Delay(1000 * seconds, **labels)
     return Delay(None, note=f"the definition does not fix the wait ({given[0]})", **labels)
-
-
-def _with_retry(whole: Flow | Loop, state: Fields, unread: Unread) -> Activity:
-    """Retrying a state is retrying its task if that is all it does. Nothing else is counted."""
-    retry = read_retry(state, unread)
-    if retry is None:
-        return whole
-    inside = [part for part in whole.walk() if not isinstance(part, Diagram)][1:]
-    task = inside[0]
-    is_lone = len(inside) == 1 and isinstance(whole, Flow) and not _has_ways(whole.branches[0])
-    if is_lone and isinstance(task, Task) and not task.retry:
-        retried = replace(task, retry=retry)
-        return whole.map_children(lambda branch: branch.map_children(lambda _: retried))
-    note = f"the Retry of '{whole.name}' is not counted: the figures are those of its first attempt"
-    return replace(whole, note=f"{whole.note}; {note}" if whole.note else note)
-
-
-def _has_ways(branch: Activity) -> bool:
-    return isinstance(branch, Diagram) and bool(branch.arcs or branch.boundaries)

@@ -22,8 +22,9 @@ from wfqos.mining.profiling.choices import (
     loop_went,
 )
 from wfqos.mining.profiling.evidence import Call, Evidence
-from wfqos.workflow.activities import Delay, Loop, Task
+from wfqos.workflow.activities import Activity, Delay, Loop, Task, changed
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Step
+from wfqos.workflow.failures import Retried, Timeout
 from wfqos.workflow.workflow import Workflow
 
 _WILDCARDS = (".States.ALL", ".States.TaskFailed")
@@ -52,7 +53,7 @@ def count_executions(
         cases = {e.name: [call for v in e.visits for call in _calls(v)] for e in executions}
         count_cases(workflow, cases, place, evidence)
     fitting = [each for each in executions if each.name not in evidence.misfits]
-    root = workflow.named
+    root = _unguarded(workflow.named)
     for execution in fitting:
         # An item of a distributed Map is an execution of its own, but no run of the workflow.
         first = [visit.name for visit in execution.visits[:1]]
@@ -68,10 +69,18 @@ def _states(workflow: Workflow) -> dict[str, _State]:
         leaving = diagram.arcs_by_source()
         for step in diagram.steps:
             catchers = [boundary for boundary in diagram.boundaries if boundary.source == step.id]
-            states.append(_State(step, leaving[step.id], catchers, step.id == diagram.start))
+            own = changed(step, activity=_unguarded(step.activity))
+            states.append(_State(own, leaving[step.id], catchers, step.id == diagram.start))
     by_id = {state.step.id: state for state in states if state.step.activity.name == state.step.id}
     is_machine = all(state.step.activity.element in _TYPES for state in states)
     return by_id if is_machine and len(by_id) == len(states) else {}
+
+
+def _unguarded(activity: Activity) -> Activity:
+    """A state or a machine, without its `Retry` and its `TimeoutSeconds`."""
+    while isinstance(activity, Retried | Timeout):
+        activity = activity.body
+    return activity
 
 
 def _calls(visit: Visit) -> Iterator[Event]:
