@@ -8,10 +8,12 @@ import pytest
 from lxml import etree
 
 import wfqos as wq
+from tests.diagrams import disagreements
 from tests.formats.bpel.processes import load, qos
 from wfqos.formats.bpel import write_bpel
 from wfqos.formats.bpel.annotations import ANNOTATIONS, QOS
 from wfqos.formats.bpel.document import ACTIVITIES, PARTS
+from wfqos.workflow.kinds import is_guard
 
 pytestmark = pytest.mark.filterwarnings("ignore::wfqos.InputWarning")
 
@@ -46,7 +48,9 @@ def test_no_invoke_is_lost_and_saving_changes_nothing(shared):
     for path, row in corpus(shared, "valid"):
         workflow = wq.read_workflow(path)
         sites = [site for sites in workflow.sites.values() for site in sites]
-        assert sum(site.element == "invoke" for site in sites) == int(row["invokes"]), path
+        # A compensation handler also stands where a fault leads to it, with the same place.
+        invokes = {(site.place, site.name) for site in sites if site.element == "invoke"}
+        assert len(invokes) == int(row["invokes"]), path
         if "invoke-after-reply" in row["traits"]:
             assert any("after the reply" in guess.text for guess in workflow.assumptions), path
         saved = load(write_bpel(workflow.given))
@@ -139,3 +143,13 @@ def test_mutated_samples_never_crash(pytestconfig):
 
 def test_mutated_published_processes_never_crash(shared):
     assert 100 < survivors([path for path, _ in corpus(shared, "valid")], 600, 0) < 600
+
+
+def test_the_simulator_agrees_on_processes_that_handle_failures(shared):
+    workflows = {path.name: wq.read_workflow(path) for path, _ in corpus(shared, "valid")}
+    guarded = {name: w for name, w in workflows.items() if any(map(is_guard, w.root.walk()))}
+    assert len(guarded) > 20
+    for name, workflow in guarded.items():
+        # A handler that runs once in 100,000 runs lies outside what 2,000 can show.
+        for model, simulated in disagreements(workflow, runs=2000).values():
+            assert model == pytest.approx(simulated, rel=1e-5), name

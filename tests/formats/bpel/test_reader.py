@@ -63,7 +63,12 @@ def steps(*parts):
             1,
             1,
         ),
-        (f'<invoke name="a"><catchAll qos:probability="0.1">{C}</catchAll></invoke>', 11, 11),
+        (
+            f'<invoke name="a"><catchAll qos:probability="0.1" qos:failures="no">'
+            f"{C}</catchAll></invoke>",
+            11,
+            11,
+        ),
         (
             "<eventHandlers><onAlarm qos:probability=\"0.5\"><for>'PT1S'</for>"
             f"<scope>{B}</scope></onAlarm></eventHandlers>{C}",

@@ -50,6 +50,10 @@ def _flag(text: str) -> bool:
     return text == "yes"
 
 
+def _following(text: str) -> bool | None:
+    return None if text == "assumed" else _flag(text)
+
+
 class Annotation(NamedTuple):
     read: Callable[[str], Any]
     example: str
@@ -76,6 +80,9 @@ ANNOTATIONS = {
     "choice": Annotation(_name, "risk", frozenset({"source"})),
     "label": Annotation(unescape, "in stock", _WAYS | HANDLERS),
     "alsoCatches": Annotation(_names, "late lost", frozenset({"catch"})),
+    "failures": Annotation(_following, "no", frozenset({"catch", "catchAll"})),
+    "timeouts": Annotation(_flag, "yes", frozenset({"catch", "catchAll"})),
+    "timeout": Annotation(_duration, "2 s", frozenset({"scope"})),
     "implicit": Annotation(_flag, "yes", frozenset({"else"})),
     "id": Annotation(_name, "step7", ACTIVITIES),
     "element": Annotation(_name, "pick", ACTIVITIES),

@@ -34,7 +34,6 @@ class BasicReader:
         self.faults = Faults(document)
         self.messages = Messages(document)
         self._numbers = {invoke: n for n, invoke in enumerate(document.every("invoke"), 1)}
-        self._compensates = bool(document.every("compensationHandler"))
 
     def given(self, element: Element) -> dict[str, Any]:
         return self.annotations.get(element, {})
@@ -69,9 +68,6 @@ class BasicReader:
                 return self._throw(element, identity)
             case "rethrow":
                 return Throw(None, **identity)
-            case "compensate" | "compensateScope" if self._compensates:
-                note = "a compensation handler runs only as often as its own probability says"
-                return noted(Delay(**identity), note)
             case _ if word in INSTANT:
                 return Delay(**identity)
         return Delay(None, note=self.why_unknown(element), **identity)

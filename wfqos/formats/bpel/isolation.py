@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from functools import partial
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 from typing import NamedTuple
 
 from wfqos.formats.bpel.document import Document, is_on
@@ -15,12 +15,12 @@ from wfqos.formats.bpel.tree import (
     holds,
     is_linked,
     is_work,
-    outermost_loop,
     with_source,
 )
 from wfqos.formats.unread import Unread
 from wfqos.formats.xml import Element
 from wfqos.workflow.activities import Activity, Flow, Link, Loop, changed
+from wfqos.workflow.kinds import lets_links_in
 
 _SWITCHES = ("isolated", "variableAccessSerializable", "containerAccessSerializable")
 _IN_EXPRESSION = re.compile(r"""\$([^\W\d][\w-]*)|get(?:Variable|Container)\w+\(\s*['"]([^'"]+)""")
@@ -52,6 +52,8 @@ def with_scopes_in_turn(
     by_flow: dict[Activity, dict[Activity, _Access]] = defaultdict(dict)
     for element in working:
         scope = made[element]
+        if scope not in tree and next(element.iterancestors("{*}flow"), None) is not None:
+            unread.assume(_AT_ONCE, scope.place)
         for outer in tree.path(scope)[1:] if scope in tree else ():
             if isinstance(outer, Flow):
                 by_flow[outer][scope] = _access(document, element)
@@ -108,9 +110,11 @@ def _branches_in_turn(
 ) -> None:
     import networkx as nx
 
-    # What a loop holds cannot be linked to, so the loop takes the turn as a whole.
+    # No link enters a loop or a time-out, so that takes the turn as a whole.
     paths = {scope: tree.path(scope, flow) for scope in scopes}
-    units = {scope: outermost_loop(path) or scope for scope, path in paths.items()}
+    units = {
+        scope: next(filterfalse(lets_links_in, path[::-1]), scope) for scope, path in paths.items()
+    }
     if len({path[-1] for path in paths.values()}) < 2:
         return
     written = set().union(*(access.written for access in scopes.values()))

@@ -31,6 +31,12 @@ class Messages:
         self.answers: dict[Element, list[Element]] = {}
         self.starts = self._starts()
         self._pair()
+        # The picks in which an alarm rivals an answer, each with the invoke.
+        self.alarmed: dict[Element, Element] = {}
+        for message in document.every("onMessage"):
+            pick = next(message.iterancestors())
+            if message in self.requests and document.child(pick, "onAlarm") is not None:
+                self.alarmed[pick] = self.requests[message]
 
     def unanswered(self) -> list[Element]:
         """The invokes that send something, and to which nothing comes back."""
@@ -43,7 +49,10 @@ class Messages:
         following = next((e for e in invoke.itersiblings() if word(e) not in INSTANT), None)
         in_sequence = parent is not None and word(parent) == "sequence"
         is_linked = len(invoke) and self._document.child(invoke, "source", "sources") is not None
-        return in_sequence and not is_linked and self.answers[invoke] == [following]
+        awaited = [following]
+        if following is not None and word(following) == "pick":
+            awaited = list(self._document.children(following, "onMessage"))
+        return in_sequence and not is_linked and self.answers[invoke] == awaited
 
     def _starts(self) -> set[Element]:
         takers = self._document.every("receive", "pick")

@@ -14,7 +14,6 @@ from wfqos.formats.bpel.tree import (
     holds,
     is_linked,
     is_work,
-    outermost_loop,
     with_source,
 )
 from wfqos.formats.unread import Unread
@@ -32,6 +31,7 @@ from wfqos.workflow.activities import (
     Trigger,
     changed,
 )
+from wfqos.workflow.failures import Timeout
 
 _NOT_OVERLAPPED = "a one-way call is counted at its invoke, not beside the work in between"
 
@@ -94,23 +94,25 @@ class _Overlap:
         top = tree.meeting(invoke, *waits)
         paths = [tree.path(part, top) for part in (invoke, *waits)]
         is_plain = isinstance(top, Sequence | Flow) and not holds(invoke.children, is_linked)
-        if not is_plain or any(self._is_handler(part) for path in paths for part in path):
+        if not is_plain or any(self._is_apart(part) for path in paths for part in path):
             self._unread.assume(_NOT_OVERLAPPED, invoke.place)
             return None
         if self._may_go_unanswered(paths):
             text = "a one-way call is awaited even in the runs that take a way without its answer"
             self._unread.assume(text, invoke.place)
-        waits = list(dict.fromkeys(outermost_loop(path) or path[0] for path in paths[1:]))
+        waits = list(dict.fromkeys(_outermost_loop(path) or path[0] for path in paths[1:]))
         if any(isinstance(wait, Loop) and holds([wait], is_work) for wait in waits):
             text = "a loop that takes the answers of one-way calls starts once all have come"
             self._unread.assume(text, waits[0].place)
         call = _Call(invoke, invoke, waits, top)
-        if loop := outermost_loop(paths[0]):
+        if loop := _outermost_loop(paths[0]):
             return self._in_loop(call, loop)
         return self._if_overlapped(call)
 
-    def _is_handler(self, activity: Activity) -> bool:
-        return isinstance(self._tree.parent(activity), Scope) and self._tree.index(activity) > 0
+    def _is_apart(self, activity: Activity) -> bool:
+        """Whether it is a handler or a time-out, which no call can leave and no link enter."""
+        in_scope = isinstance(self._tree.parent(activity), Scope)
+        return isinstance(activity, Timeout) or (in_scope and self._tree.index(activity) > 0)
 
     def _may_go_unanswered(self, paths: list[list[Activity]]) -> bool:
         sent, *awaited = paths
@@ -236,6 +238,10 @@ class _Overlap:
 
 def _takes_a_turn(activity: Activity) -> bool:
     return is_work(activity) or isinstance(activity, Exit | Throw)
+
+
+def _outermost_loop(path: list[Activity]) -> Loop | None:
+    return next((part for part in reversed(path) if isinstance(part, Loop)), None)
 
 
 def _all_at_once(activity: Activity, loops: set[Loop]) -> Activity:

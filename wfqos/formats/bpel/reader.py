@@ -6,14 +6,13 @@ import re
 from dataclasses import replace
 
 from wfqos.errors import InputError
+from wfqos.formats.bpel.alarms import racing
 from wfqos.formats.bpel.basic import BasicReader
 from wfqos.formats.bpel.conditions import whole_number
 from wfqos.formats.bpel.document import (
     ACTIVITIES,
     BRANCHES,
     CHOICES,
-    HANDLER_GROUPS,
-    HANDLERS,
     LOOPS,
     PARTS,
     Document,
@@ -24,6 +23,8 @@ from wfqos.formats.bpel.isolation import with_scopes_in_turn
 from wfqos.formats.bpel.links import Links
 from wfqos.formats.bpel.notes import noted, with_early_replies_noted
 from wfqos.formats.bpel.overlap import with_calls_overlapped
+from wfqos.formats.bpel.scopes import Scopes
+from wfqos.formats.bpel.tree import after
 from wfqos.formats.bpel.vocabulary import list_unknown
 from wfqos.formats.unread import Unread
 from wfqos.formats.xml import Element, local_name
@@ -33,24 +34,15 @@ from wfqos.workflow.activities import (
     Branch,
     Delay,
     Flow,
-    Handler,
     Loop,
     Scope,
     Sequence,
     Switch,
-    Trigger,
 )
 
 # Vendors' elements that describe an activity, and those that are one wherever they stand.
 _REMARK = re.compile("annotations?|documentation|description|trace|failureHandling|skipCondition")
 _VENDOR_ACTIVITY = re.compile("exec|receiveSignal|peopleActivity|call|replay|break|continue")
-
-_TRIGGERS = {
-    "catch": Trigger.FAULT,
-    "catchAll": Trigger.FAULT,
-    "compensationHandler": Trigger.COMPENSATION,
-    "terminationHandler": Trigger.TERMINATION,
-}
 
 
 def read_bpel(root: Element, file: str) -> Activity:
@@ -67,6 +59,8 @@ class _Reader:
         self._links = Links(document, self._basic.annotations, self._unread)
         # For each step, its activity; for a branch of a pick, all that the branch does.
         self._made: dict[Element, Activity] = {}
+        self._scopes = Scopes(document, self._basic, self._made, self._unread)
+        self._raced: set[Element] = set()
 
     def process(self) -> Activity:
         document, root = self._document, self._document.root
@@ -78,6 +72,10 @@ class _Reader:
             if element not in self._made:
                 raise self._misplaced(element)
         list_unknown(document, self._made, self._unread)
+        for pick in self._basic.messages.alarmed:
+            if pick not in self._raced:
+                text = "an alarm's wait is added to the time of the call that it guards"
+                self._unread.assume(text, document.place(pick))
         for invoke in self._basic.messages.unanswered():
             text = "a one-way invoke that nothing answers holds the run up for its service's time"
             self._unread.assume(text, document.place(invoke))
@@ -141,12 +139,11 @@ class _Reader:
         document, word = self._document, self._document.word(element)
         match word:
             case "sequence":
-                return Sequence(self._steps(element), **self._basic.identity(element))
+                return Sequence(self._in_turn(element), **self._basic.identity(element))
             case "flow":
                 return self._flow(element)
             case "scope":
-                body = self._body(element)
-                return Scope(body, self._handlers(element), **self._basic.identity(element))
+                return self._with_handlers(self._body(element), element)
             case "then":
                 return self._body(element)
             case "extensionActivity":
@@ -158,6 +155,25 @@ class _Reader:
         if not document.holds_activities(element):
             return self._basic.read(element)
         return self._wrapper(element)
+
+    def _in_turn(self, sequence: Element) -> tuple[Activity, ...]:
+        """Its steps. A one-way call and the pick whose alarm it races become one."""
+        messages, steps = self._basic.messages, list(self._steps(sequence))
+        for pick in filter(messages.alarmed.__contains__, sequence if messages.alarmed else ()):
+            invoke = messages.alarmed[pick]
+            ways = [way for way in pick if self._document.word(way) in BRANCHES]
+            waits = [
+                (self._basic.timer(w).duration, n)
+                for n, w in enumerate(ways)
+                if w not in messages.requests
+            ]
+            if not (messages.is_awaited_at_once(invoke) and len(waits) == 1 and waits[0][0]):
+                continue
+            span = slice(steps.index(self._made[invoke]), steps.index(self._made[pick]) + 1)
+            if race := racing(steps[span], waits[0][1], waits[0][0]):
+                steps[span] = [race]
+                self._raced.add(pick)
+        return tuple(steps)
 
     def _flow(self, element: Element) -> Flow:
         with self._links.declared_by(element) as links:
@@ -205,10 +221,7 @@ class _Reader:
             nothing = Delay(element="empty", place=document.place(element))
             label = "otherwise" if word == "switch" else "else"
             branches.append(Branch(nothing, label=label, implicit=True))
-        switch = Switch(tuple(branches), **self._basic.identity(element))
-        if "onAlarm" in words and any(way in self._basic.messages.requests for way in ways):
-            return noted(switch, "an alarm's wait is added to the time of the call that it guards")
-        return switch
+        return Switch(tuple(branches), **self._basic.identity(element))
 
     def _branch(self, way: Element) -> Branch:
         word, given = self._document.word(way), self._basic.given(way)
@@ -217,9 +230,9 @@ class _Reader:
             label = label or word
         body = self._body(way)
         if word == "onAlarm":
-            body = _after(self._basic.timer(way), body)
+            body = after(self._basic.timer(way), body)
         elif word == "onMessage":
-            body = self._made[way] = _after(self._basic.arrival(way), body)
+            body = self._made[way] = after(self._basic.arrival(way), body)
         label = given.get("label", label) or None
         return Branch(body, given.get("probability"), label, given.get("implicit", False))
 
@@ -260,46 +273,11 @@ class _Reader:
         most = count if loop.max_passes is None else loop.max_passes
         return replace(loop, iterations=float(count), max_passes=most)
 
-    def _with_handlers(self, activity: Activity, element: Element) -> Activity:
-        """The activity, in the scope that the handlers on an invoke or a process imply."""
-        handlers = self._handlers(element)
-        return Scope(activity, handlers, **self._basic.identity(element)) if handlers else activity
-
-    def _handlers(self, scope: Element) -> tuple[Handler, ...]:
-        word = self._document.word
-        elements: list[Element] = []
-        for child in scope:
-            if word(child) in HANDLERS:
-                elements.append(child)
-            elif word(child) in HANDLER_GROUPS:
-                elements += [e for e in child if word(e) in HANDLERS | {"onMessage", "onAlarm"}]
-        caught = self._basic.faults.caught_by([e for e in elements if word(e) == "catch"])
-        return tuple(self._handler(element, caught.get(element, [])) for element in elements)
-
-    def _handler(self, element: Element, faults: list[str]) -> Handler:
-        word, given = self._document.word(element), self._basic.given(element)
-        body = self._body(element)
-        if word == "onAlarm":
-            timer = self._basic.timer(element)
-            if self._document.expression(element, "repeatEvery"):
-                timer = noted(timer, "it fires once at most, whatever its repeatEvery")
-            body = _after(timer, body)
-        elif "duration" in given:
-            body = _after(self._basic.arrival(element), body)
-        return Handler(
-            _TRIGGERS.get(word, Trigger.EVENT),
-            body,
-            (*faults, *given.get("alsoCatches", ())),
-            given.get("probability"),
-            given.get("label") or attribute(element, "name"),
-            self._document.place(element),
+    def _with_handlers(self, body: Activity, owner: Element) -> Activity:
+        handlers = self._scopes.handler_elements(owner)
+        return self._scopes.read(
+            owner, body, {handler: self._body(handler) for handler in handlers}
         )
-
-
-def _after(wait: Delay, body: Activity) -> Activity:
-    if wait.duration == 0 and not wait.note:
-        return body
-    return Sequence((wait, body), element="sequence", place=wait.place)
 
 
 def _without_plain_scope(body: Activity) -> Activity:

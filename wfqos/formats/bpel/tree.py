@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from itertools import count
 
@@ -13,8 +13,8 @@ from wfqos.workflow.activities import (
     Delay,
     Join,
     Link,
-    Loop,
     Rewrite,
+    Scope,
     Sequence,
     Task,
     changed,
@@ -35,8 +35,19 @@ def is_linked(activity: Activity) -> bool:
     return bool(activity.sources or activity.targets)
 
 
-def outermost_loop(path: list[Activity]) -> Loop | None:
-    return next((part for part in reversed(path) if isinstance(part, Loop)), None)
+def certain_steps(activity: Activity) -> Iterator[Activity]:
+    """The activity, and those in it that no branch, loop, link or handler can skip."""
+    yield activity
+    is_plain = isinstance(activity, Scope) and not activity.handlers
+    for child in activity.children if is_plain or isinstance(activity, Sequence) else ():
+        if not child.targets:
+            yield from certain_steps(child)
+
+
+def after(wait: Delay, body: Activity) -> Activity:
+    if wait.duration == 0 and not wait.note:
+        return body
+    return Sequence((wait, body), element="sequence", place=wait.place)
 
 
 def with_source(link: str, activity: Activity) -> Activity:

@@ -11,6 +11,7 @@ from lxml import etree
 from wfqos.errors import InputError
 from wfqos.formats.bpel.annotations import QOS
 from wfqos.formats.bpel.names import escape_name, escape_text
+from wfqos.formats.bpel.scopes import SAVED_NAMESPACE
 from wfqos.formats.xml import Element, iso_duration, local_name
 from wfqos.limits import MAX_DEPTH, deep_stack
 from wfqos.workflow.activities import (
@@ -44,7 +45,7 @@ def write_bpel(root: Activity) -> bytes:
     process = etree.Element(
         f"{{{_BPEL}}}process",
         name=escape_name(root.name or "workflow"),
-        targetNamespace="urn:wfqos:workflow",
+        targetNamespace=SAVED_NAMESPACE,
         abstractProcessProfile=_TEMPLATE_PROFILE,
         suppressJoinFailure="yes",
         nsmap=namespaces,
@@ -104,6 +105,9 @@ def _write(parent: Element, activity: Activity, links: ChainMap[str, Link]) -> N
         case Switch():
             # An `if` always has a second way, if only an empty one.
             _switch(start("if" if part.branches[1:] else "pick"), part, links)
+        case Loop() if part.stops_at_max:
+            cause = "BPEL has no loop that stops at its maximum"
+            raise InputError(cause, part.place, "Save the workflow as JSON.")
         case Loop():
             counted = "while" if part.concurrency == 1 else "forEach"
             _loop(start(counted if part.tests_first else "repeatUntil"), part, links)
@@ -112,7 +116,11 @@ def _write(parent: Element, activity: Activity, links: ChainMap[str, Link]) -> N
         case Diagram():
             cause = "a diagram, whose steps are joined freely, cannot be written as BPEL"
             raise InputError(cause, part.place, "Save the workflow as JSON.")
-        case Fallback() | Timeout() | Retried() | Race():
+        case Timeout():
+            element = start("scope")
+            _annotate(element, timeout=part.duration)
+            _write(element, part.body, links)
+        case Fallback() | Retried() | Race():
             cause = f"BPEL has no activity for a {part.kind}"
             raise InputError(cause, part.place, "Save the workflow as JSON.")
         case _:
@@ -228,6 +236,10 @@ def _scope(element: Element, scope: Scope, links: ChainMap[str, Link]) -> None:
         for handler in handlers:
             written = _handler(group, handler)
             _annotate(written, probability=handler.probability, label=handler.name)
+            failures = {None: "assumed", True: "yes", False: None}[handler.takes_failures]
+            _annotate(
+                written, failures=failures, timeouts="yes" if handler.takes_timeouts else None
+            )
             _write(written, handler.body, links)
     _write(element, scope.body, links)
 
