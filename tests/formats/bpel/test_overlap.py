@@ -81,6 +81,7 @@ def test_the_call_overlaps(body, time, cost):
         (steps(thrice(B, ask("d")), thrice(answer("d"))), 1030, "when its last pass ends"),
         (steps(thrice(ask("c"), ask("d")), thrice(answer("c"), answer("d"))), 1000, "last pass"),
         (steps(thrice(ask("d")), thrice(answer("d"), B)), 1030, "once all have come"),
+        (ask("d", answer("d")), 1000, "not beside the work in between"),
         (steps(ask("d"), half(answer("d"), A)), 1000.5, "a way without its answer"),
         (steps(thrice(half(ask("d")), A), answer("d")), 1503, "not beside the work in between"),
         (steps(ask("d").replace(">", ' inputVariable="v">', 1), A), 1001, "nothing answers"),

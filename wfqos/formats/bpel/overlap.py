@@ -94,7 +94,9 @@ class _Overlap:
         top = tree.meeting(invoke, *waits)
         paths = [tree.path(part, top) for part in (invoke, *waits)]
         is_plain = isinstance(top, Sequence | Flow) and not holds(invoke.children, is_linked)
-        if not is_plain or any(self._is_apart(part) for path in paths for part in path):
+        if not (is_plain and all(paths)) or any(
+            self._is_apart(part) for path in paths for part in path
+        ):
             self._unread.assume(_NOT_OVERLAPPED, invoke.place)
             return None
         if self._may_go_unanswered(paths):
