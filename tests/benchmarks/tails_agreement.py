@@ -21,4 +21,5 @@ if __name__ == "__main__":
                 f"seed {seed}: {fault or kind}, gap {result.gap}, {result.seconds:.1f} s",
                 flush=True,
             )
-    print(dict(outcomes))
+        if (done := seed - first + 1) % 250 == 0 or done == count:
+            print(done, dict(outcomes), flush=True)

@@ -14,7 +14,6 @@ from wfqos.solvers.exact import NotATreeError, hand_over, search_tree
 from wfqos.solvers.exhaustive import try_all
 from wfqos.solvers.failures import search_with_failures
 from wfqos.solvers.search import Search
-from wfqos.solvers.tails import search_distributions
 
 # Up to so many bindings, trying them all beats the tree, and beats the other methods.
 _FEW_FOR_TREE = 50_000
@@ -38,7 +37,7 @@ def auto(search: Search) -> None:
             return
     candidates = candidates or undominated_services(model)
     if model.has_statistics:
-        search_distributions(search, candidates)
+        hand_over(search, candidates)
     elif _count(candidates) <= _FEW / _listed_share(model):
         search.solved_by = "exhaustive"
         try_all(search, candidates)

@@ -6,7 +6,7 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -131,6 +131,19 @@ class Search:
             yield
         finally:
             self._started += time.perf_counter() - paused
+
+    def aside(
+        self, model: Model, stop: StopRule, solver: Callable[[Search], None]
+    ) -> BestBinding | None:
+        """Searches another model of the same services, within this search's time."""
+        other = Search(model, stop, seed=0)
+        origin = other._started
+        try:
+            with suppress(SearchOver):
+                solver(other)
+        finally:
+            self._started += other._started - origin
+        return other.best
 
     def expect(self, evaluations: float, batch: int = _CHEAP_BATCH) -> None:
         """Says how many evaluations are to come, so that large work gets the compiled evaluator.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 from wfqos.arrays import Indices
@@ -14,6 +15,7 @@ from wfqos.solvers.exact.tree import Tree
 from wfqos.solvers.failures import search_with_failures
 from wfqos.solvers.parameters import MEMORY_MB, memory_bytes
 from wfqos.solvers.search import Search
+from wfqos.solvers.stand_in import start_from_stand_ins
 from wfqos.solvers.tails import refine, search_distributions
 
 __all__ = ["NotATreeError", "exact", "hand_over", "search_tree"]
@@ -23,7 +25,7 @@ _ROUNDS_FOR_MISS, _ROUNDS_FOR_START, _SHARE_FOR_START = 20, 10, 0.2
 # With fewer tasks, milp soon proves a true mean whose outcomes are listed.
 _FEWEST_FOR_TAILS = 13
 # Before milp, `tails` gets this share of the time, and at most these seconds.
-_SHARE_FOR_TAILS, _SECONDS_FOR_TAILS = 0.6, 30.0
+_SHARE_FOR_TAILS, _SECONDS_FOR_TAILS = 0.5, 30.0
 
 
 def exact(search: Search, *, memory_mb: float = MEMORY_MB) -> None:
@@ -56,6 +58,8 @@ def hand_over(
 ) -> None:
     """Gives `tails` what has distributions, and `milp` the rest with a good binding to start."""
     model = search.model
+    with suppress(NotATreeError):
+        start_from_stand_ins(search, search_tree)
     if model.has_statistics:
         search_distributions(search, candidates, most_bytes)
         return

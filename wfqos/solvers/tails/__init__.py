@@ -10,9 +10,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from wfqos.arrays import Indices
+from wfqos.attributes import Kind
 from wfqos.problem.dominance import undominated_services
+from wfqos.problem.model import Objective
+from wfqos.problem.screening import promising_services
 from wfqos.solvers.climbing import keep_climbing
 from wfqos.solvers.exhaustive import try_all
 from wfqos.solvers.parameters import MEMORY_MB, memory_bytes
@@ -58,6 +62,7 @@ def refine(
     """Whether it has done all that can be done, within at most `seconds` of the search's time."""
     if len(candidates) < 2:
         return False
+    candidates = _within_reach(search, candidates)
     with search.off_the_clock():
         from wfqos.solvers.tails.refinement import Refinement
         from wfqos.solvers.tails.warm_up import warm_up
@@ -68,3 +73,15 @@ def refine(
         return Refinement(search, candidates, most_bytes, seconds).run()
     except UnsuitableError:
         return False
+
+
+def _within_reach(search: Search, candidates: Sequence[Indices]) -> Sequence[Indices]:
+    """Without the services that break a limit on a bottleneck, which no price would keep out."""
+    model = search.model
+    kinds = {name: own.attribute.kind for name, own in model.measures.items()}
+    limits = tuple(limit for limit in model.limits if kinds[limit.measure] is Kind.BOTTLENECK)
+    if not limits:
+        return candidates
+    only = replace(model, objective=Objective("", True, {}), limits=limits).essential()
+    kept = promising_services(only, list(candidates), -math.inf, search.check_time)
+    return kept if all(map(len, kept)) else candidates

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
@@ -13,12 +14,14 @@ from wfqos.expressions.nodes import Leaf
 from wfqos.problem.model import Model, PairRule
 from wfqos.solvers.tails.curves import Curves, percentile, place_attempts, window, workspace
 from wfqos.solvers.tails.gradient import weigh_rows
-from wfqos.solvers.tails.program import NEAR, NO_CLASS, PERCENTILE, Machine, States, run_rows
+from wfqos.solvers.tails.program import LIMIT, NEAR, NO_CLASS, PERCENTILE, Machine, States, run_rows
 from wfqos.solvers.tails.stages import Stage, Stages
 from wfqos.solvers.tails.terms import Term
 
 # Further attempts are left out once they are so rare, which only flatters.
 _RARE_ATTEMPTS = 1e-9
+# About how much of itself a percentile grows when its tail doubles.
+_USUAL_SCALE = 0.12
 
 NO_STATE = States(np.zeros((1, 0)), np.zeros((1, 0), dtype=np.float32))
 FIRST_ROWS = np.zeros((1, 2), dtype=np.intp)
@@ -41,6 +44,8 @@ class Grid:
     ) -> None:
         self.stages, self.points = plan.stages, cells + 1
         self.limits, self.is_bound = limits, is_bound
+        # By the figure's number, the limits of the percentiles that the objective does not count.
+        self.anchors: dict[int, float] = {}
         self._rules, self._relaxed = plan.rules, relaxed
         self._registers = np.max([stage.registers for stage in self.stages], axis=0) + 1
         self._machine = self.new_machine(self.points)
@@ -69,32 +74,40 @@ class Grid:
         return states
 
     def linear_stages(self, states: Sequence[States]) -> list[Stage]:
-        """The stages, with each percentile as a linear function that touches it at these states."""
+        """The stages with each percentile made linear: at its anchor, or else at these states."""
         stages = list(self.stages)
         for number, stage in enumerate(self.stages):
-            lines = np.flatnonzero(stage.program.codes[:, 0] == PERCENTILE)
+            codes, constants = stage.program.codes, stage.program.constants
+            lines = np.flatnonzero(codes[:, 0] == PERCENTILE)
             if not (stage.children and len(lines)):
                 continue
             left, right = (states[child] for child in stage.children)
             self.run(stage, left, right, FIRST_ROWS)
-            codes, constants = stage.program.codes.copy(), stage.program.constants.copy()
+            figures = {a: figure for code, _, a, figure in codes.tolist() if code == LIMIT}
+            codes, constants = codes.copy(), constants.copy()
             for line in lines:
-                curve, (horizon, tail, _) = self._machine.curves[codes[line, 2]], constants[line]
-                middle, near = percentile(curve, tail), np.empty_like(curve)
-                window(middle, near)
-                slope = (
-                    horizon
-                    / (self.points - 1)
-                    / float(near @ -np.gradient(curve) + tail / self.points)
-                )
-                value = self._machine.numbers[codes[line, 1]]
-                codes[line, 0], constants[line] = (
-                    NEAR,
-                    (slope, value - slope * near @ curve, middle),
-                )
+                _, out, curve, _ = codes[line]
+                anchor = self.anchors.get(figures.get(out, -1), math.inf)
+                codes[line, 0] = NEAR
+                horizon, tail, _ = constants[line]
+                constants[line] = self._near(curve, out, horizon, tail, anchor)
             program = stage.program._replace(codes=codes, constants=constants)
             stages[number] = replace(stage, program=program)
         return stages
+
+    def _near(
+        self, register: int, out: int, horizon: float, tail: float, anchor: float
+    ) -> tuple[float, float, float]:
+        """The constants of NEAR, for a percentile that the machine has just computed."""
+        curve, step = self._machine.curves[register], horizon / (self.points - 1)
+        if anchor < horizon:
+            # Only the chance of passing a limit decides, wherever the percentile lies now.
+            slope = _USUAL_SCALE * anchor / min(tail, 1 - tail)
+            return slope, anchor - slope * tail, anchor / step
+        middle, near = percentile(curve, tail), np.empty_like(curve)
+        window(middle, near)
+        slope = step / float(near @ -np.gradient(curve) + tail / self.points)
+        return slope, self._machine.numbers[out] - slope * float(near @ curve), middle
 
     def weigh(
         self, stage: Stage, left: States, right: States, pairs: Indices, weights: States
@@ -117,6 +130,17 @@ class Grid:
             States(numbers[:, :width].copy(), flat[:, :length].copy()),
             States(numbers[:, width:end].copy(), flat[:, length:last].copy()),
         )
+
+    def linear_figures(self, states: Sequence[States]) -> Floats:
+        """One binding's figures, as the linear stages have them."""
+        stages, found = self.linear_stages(states), list(states)
+        changed = {n for n, stage in enumerate(stages) if stage is not self.stages[n]}
+        for number, stage in enumerate(stages):
+            if number in changed or changed.intersection(stage.children):
+                changed.add(number)
+                left, right = (found[child] for child in stage.children)
+                found[number] = self.run(stage, left, right, FIRST_ROWS)
+        return np.asarray(found[-1].numbers[0])
 
     def gradients(self, states: Sequence[States], multipliers: Floats) -> list[States]:
         """For each stage of one binding, what its state adds to each row's sum of the figures."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wfqos.arrays import Bindings, Floats
+from wfqos.arrays import Bindings, Floats, Indices
 from wfqos.solvers.tails.grid import Grid, weighted
 
 # Each step moves this share of the tasks to where the linearised problem wants them.
@@ -16,6 +16,7 @@ _STEPS_AVERAGED = 4
 # A multiplier's range, in the objective's spread per spread of its figure. A limit that does not
 # bind keeps a little weight, so that states which differ in it are still told apart.
 _LEAST, _MOST = 0.01, 100.0
+_OVERSHOOT = 1.04
 _BISECTIONS, _DUAL_ROUNDS = 12, 4
 
 
@@ -35,9 +36,23 @@ def descend(
         wanted = np.nanargmin(effects @ multipliers, axis=1)
         movers = np.flatnonzero(wanted != binding)
         moved = random.permutation(movers)[: int(np.ceil(share * len(movers)))]
-        binding[moved] = wanted[moved]
+        binding = _moved(grid, binding, moved, wanted)
         history.append(multipliers)
     return binding, np.median(history[-_STEPS_AVERAGED:], axis=0)
+
+
+def _moved(grid: Grid, binding: Bindings, tasks: Indices, wanted: Bindings) -> Bindings:
+    """Moves fewer tasks if together they overshoot, as nothing can be learnt far past a limit."""
+    anchored = list(grid.anchors)
+    before = grid.states_of(binding)[-1].numbers[0, anchored]
+    furthest = np.maximum(before, _OVERSHOOT * grid.limits[anchored])
+    while len(tasks):
+        moved = binding.copy()
+        moved[tasks] = wanted[tasks]
+        if not anchored or (grid.states_of(moved)[-1].numbers[0, anchored] <= furthest).all():
+            return moved
+        tasks = tasks[: len(tasks) // 2]
+    return binding
 
 
 def multipliers_at(grid: Grid, objective: Floats, binding: Bindings) -> Floats:
@@ -54,7 +69,7 @@ def _linearised(grid: Grid, binding: Bindings) -> tuple[Floats, Floats]:
     for column, services in enumerate(grid.services):
         values = weighted(services, gradients[column])
         effects[column, : len(values)] = values - values[binding[column]]
-    return effects, grid.limits - states[-1].numbers[0]
+    return effects, grid.limits - grid.linear_figures(states)
 
 
 def _dual_solution(effects: Floats, room: Floats, objective: Floats) -> Floats:

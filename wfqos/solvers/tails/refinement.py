@@ -13,7 +13,7 @@ from wfqos.arrays import Bindings, Floats, Indices
 from wfqos.expressions.variables import Statistic, has_statistics
 from wfqos.problem.model import Model, PairRule
 from wfqos.solvers.local import locally_best
-from wfqos.solvers.search import Search
+from wfqos.solvers.search import BestBinding, Search
 from wfqos.solvers.tails.errors import TooManyClassesError, TooManyStatesError
 from wfqos.solvers.tails.grid import Grid
 from wfqos.solvers.tails.guide import Guide, guide_at, joined, widened
@@ -80,14 +80,18 @@ class Refinement:
 
     def run(self) -> bool:
         """Whether it has done all that can be done: it has a proof, or the time is over."""
+        start = self._search.best
         with suppress(_OutOfTimeError, TooManyStatesError):
             if len(self._reference) > _FEW_TASKS:
                 # Most problems have a feasible binding here, before anything is compiled.
                 self._judge(self._reference)
             self._start()
+            self._adopt(start)
             guide = self._guide_at(self._reference)
             self._look_for_bindings(guide, rough_allowance(guide.spreads, _ROUGH_LOSS))
             self._judge(self._reference)
+            if self._search.incumbent == -math.inf:
+                self._judge(_fastest(self._model))
             return self._sample_only() if self._model.is_sampled else self._close_the_gap()
         return False
 
@@ -105,11 +109,29 @@ class Refinement:
                 return
             horizons = wanted
 
+    def _adopt(self, start: BestBinding | None) -> None:
+        """A feasible binding that the search began with may be a better reference."""
+        if start is None or start.violation:
+            return
+        pairs = zip(self._candidates, start.binding, strict=True)
+        places = [np.flatnonzero(own == service) for own, service in pairs]
+        if all(map(len, places)):
+            self._judge(self._reference)
+            self._judge(np.concatenate(places).astype(np.int64))
+
+    def _whole(self, binding: Bindings) -> Bindings:
+        """The binding in the search's own service numbers."""
+        return np.array(
+            [own[n] for own, n in zip(self._candidates, binding, strict=True)], np.int64
+        )
+
     def _compile(self, horizons: Horizons) -> None:
         model = self._model
         self._horizons = horizons
         self._plan = compile_stages(model, self._figures, model.pair_rules, horizons)
         self._estimates = Grid(model, self._plan, _CELLS, self._limits.copy(), False, self._check)
+        anchored = np.flatnonzero(self._is_tail & (self._objective == 0)).tolist()
+        self._estimates.anchors = {figure: self._limits[figure] for figure in anchored}
         self._bound_grid = None
 
     def _guide_at(self, binding: Bindings) -> Guide:
@@ -246,8 +268,7 @@ class Refinement:
     def _judge(self, binding: Bindings) -> Floats:
         """The binding's true figures. The best binding so far becomes the reference."""
         if (key := binding.tobytes()) not in self._judged:
-            whole = [own[service] for own, service in zip(self._candidates, binding, strict=True)]
-            (score,), (violation,) = self._search.evaluate(whole)
+            (score,), (violation,) = self._search.evaluate(self._whole(binding))
             values = self._evaluate(binding[np.newaxis])
             self._judged[key] = np.array([f.sign * values[f.measure][0] for f in self._figures])
             if (violation, -score) < self._reference_rank:
