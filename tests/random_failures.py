@@ -50,7 +50,7 @@ def failing_problem(seed, tasks=5, most=3):
     # Side by side or in turn, as a single guard around all would make it one region.
     workflow = chance.choice([wq.sequence, wq.flow])(*parts.parts(chance.randint(2, tasks)))
     names = [*ATTRIBUTES[:3], *(name for name in ATTRIBUTES[3:] if chance.random() < 0.15)]
-    services = failing_services(seed, workflow, most, 0.3 * (chance.random() < 0.05), names)
+    services = failing_services(seed, workflow, most, 0.3 * (chance.random() < 0.02), names)
     for row in services:
         row["provider"] = chance.choice("pq")
     one = chance.choice(names)

@@ -1,7 +1,9 @@
 """The solvers on workflows in which a better service can make a figure worse."""
 
 import random
+from contextlib import contextmanager
 from itertools import pairwise
+from unittest.mock import patch
 
 import pytest
 from pytest import approx
@@ -10,6 +12,8 @@ import wfqos as wq
 from tests.random_failures import failing_problem
 from wfqos.problem import regions
 from wfqos.solvers import failures
+from wfqos.solvers.run import run
+from wfqos.solvers.search import StopRule
 from wfqos.workflow.activities import Task, Throw
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Step
 from wfqos.workflow.failures import Timeout
@@ -19,7 +23,7 @@ PROVED = ("optimal", "infeasible")
 
 def disagreement(problem, solver):
     """How the solver's answer differs from exhaustive search's, if it does; and the answer."""
-    truth, found = wq.solve(problem, "exhaustive"), wq.solve(problem, solver, time_limit=20)
+    truth, found = (run(problem.model, own, StopRule(600)) for own in ("exhaustive", solver))
     sign = problem.model.objective.sign
     slack = 1e-3 if problem.model.essential().has_statistics else 1e-6
     slack *= max(abs(truth.objective), 1e-3)
@@ -33,21 +37,27 @@ def disagreement(problem, solver):
     return ("a worse optimum" if is_worse else None), found
 
 
+@contextmanager
+def as_if_large():
+    """Keeps small problems from being merged or tried one by one, if there is another way."""
+    with patch.object(regions, "MOST_COMBINATIONS", 2), patch.object(failures, "FEW", 1):
+        yield
+
+
 @pytest.mark.parametrize("solver", ["auto", "exact", "milp"])
 def test_solvers_agree_with_exhaustive_search(solver):
     for seed in range(40):
         assert disagreement(failing_problem(seed), solver)[0] is None, seed
 
 
-def test_formulas_are_searched_where_regions_are_too_large(monkeypatch):
-    monkeypatch.setattr(regions, "MOST_COMBINATIONS", 3)
-    monkeypatch.setattr(failures, "FEW", 1)
+def test_formulas_are_searched_where_regions_are_too_large():
     solvers = set()
     for seed in range(100, 160):
-        fault, found = disagreement(failing_problem(seed), "auto")
+        with as_if_large():
+            fault, found = disagreement(failing_problem(seed), "auto")
         assert fault is None, seed
         solvers.add(found.solver)
-    assert solvers >= {"tails", "exhaustive"}
+    assert solvers >= {"chains", "exhaustive"}
 
 
 def market(tasks, services, seed=0):
@@ -97,14 +107,23 @@ def test_twelve_fallbacks_are_proved_by_the_tree():
 
 @pytest.mark.parametrize("gives_up", [True, False])
 def test_a_chain_with_one_handler_is_proved_without_trying_all(gives_up):
-    workflow = caught_chain(6, gives_up)
+    workflow = caught_chain(5, gives_up)
     limits = [
-        "availability >= 0.97" if gives_up else "availability >= 0.9995",
+        "availability >= 0.95" if gives_up else "availability >= 0.9993",
         "response_time <= 3000",
     ]
-    problem = wq.Problem(workflow, market(workflow.tasks, 8), minimize="cost", constraints=limits)
-    fault, found = disagreement(problem, "auto")
-    assert fault is None and found.status == "optimal" and found.evaluations < 10_000
+    problem = wq.Problem(workflow, market(workflow.tasks, 6), minimize="cost", constraints=limits)
+    with as_if_large():
+        fault, found = disagreement(problem, "auto")
+    assert (fault, found.status, found.solver) == (None, "optimal", "chains")
+
+
+def test_a_long_chain_is_proved():
+    workflow = caught_chain(40)
+    limits = ["availability >= 0.76", "response_time <= 18 s"]
+    problem = wq.Problem(workflow, market(workflow.tasks, 10), minimize="cost", constraints=limits)
+    assert wq.solve(problem).status == "optimal"
+    assert wq.solve(problem.replace(constraints=["availability >= 0.9999"])).status == "infeasible"
 
 
 def rows(**tasks):

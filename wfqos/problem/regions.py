@@ -34,6 +34,8 @@ from wfqos.problem.model import Model, PairRule
 
 # The most combinations of a region; of one that is worked out for each; and under a pair rule.
 MOST_COMBINATIONS, _MOST_COMPUTED, _MOST_PAIRS = 50_000, 12_000, 4_000_000
+# Of a region that is merged only so that what surrounds it is a sum of products.
+_MOST_IN_A_CHAIN = 10_000
 _ROWS_AT_ONCE, _COMPUTED_ROWS_AT_ONCE = 10_000, 20
 _ROUNDING = 1e-9
 
@@ -65,6 +67,8 @@ def merged(model: Model, check: Callable[[], None]) -> Merged | None:
     if not (model.tasks and all(map(regions.join, needed))):
         return None
     is_plain = regions.join_whole(wanted)
+    for node in () if is_plain else _nonlinear(model):
+        regions.join(node, _MOST_IN_A_CHAIN)
     members = regions.members()
     services = [_combinations(model, columns) for columns in members]
     new = _Merger(model, members, services, check).model()
@@ -94,6 +98,19 @@ def _entangled(model: Model) -> tuple[list[Expression], list[Expression]]:
     return needed, wanted
 
 
+def _nonlinear(model: Model) -> list[Expression]:
+    """The nodes that are no sum or product, such as the slowest of a flow, from the inside out."""
+    roots = (
+        own.expression for own in model.measures.values() if not has_statistics(own.expression)
+    )
+    return [
+        node
+        for node in nodes_of(*roots)
+        if not isinstance(node, Sum | Product | Leaf)
+        or any(p % 1 for p in getattr(node, "powers", ()))
+    ]
+
+
 class _Regions:
     def __init__(self, model: Model) -> None:
         self._model, self._sizes = model, model.sizes.tolist()
@@ -103,10 +120,12 @@ class _Regions:
     def members(self) -> list[list[int]]:
         return [sorted(region) for region in dict.fromkeys(self._of.values())]
 
-    def join(self, node: Expression) -> bool:
+    def join(self, node: Expression, most: int | None = None) -> bool:
         """Makes one region of the node's tasks, if that stays small."""
         columns = {self._columns[leaf.task] for leaf in leaves_of(node)}
         is_slow = isinstance(node, Computed) and len(columns) > 1
+        if most and self._count(set[int]().union(*(self._of[c] for c in columns))) > most:
+            return False
         return not (is_slow and self._count(columns) > _MOST_COMPUTED) and self._join(columns)
 
     def join_whole(self, nodes: Sequence[Expression]) -> bool:
@@ -237,8 +256,9 @@ class _Merger:
             whole = Sum(parts, own, 0.0) if isinstance(node, Sum) else Product(parts, own)
             self._home[whole] = self._home[parts[0]]
             terms.append((self._part(whole), 1.0) if group[1:] else (self._part(parts[0]), own[0]))
-        # The deepest part leads, so that a solver takes a chain's tasks from last to first.
-        terms.sort(key=lambda term: -self._height.get(term[0], 0))
+        if isinstance(node, Sum):
+            # The deepest part leads, so that `tails` takes a chain's tasks from last to first.
+            terms.sort(key=lambda term: -self._height.get(term[0], 0))
         children, numbers = zip(*terms, strict=True)
         return (
             Sum(children, numbers, node.constant)

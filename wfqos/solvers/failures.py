@@ -10,6 +10,7 @@ from wfqos.expressions.failures import Computed
 from wfqos.expressions.nodes import nodes_of
 from wfqos.problem.dominance import undominated_services
 from wfqos.problem.regions import Merged, merged
+from wfqos.solvers.chains import search_chains
 from wfqos.solvers.climbing import keep_climbing
 from wfqos.solvers.exhaustive import try_all
 from wfqos.solvers.local import locally_best
@@ -21,7 +22,7 @@ Solver = Callable[[Search], None]
 
 # So many bindings are tried one by one: at once; for want of a better proof; and if each is slow.
 FEW, _FEW_AT_A_PINCH, _FEW_COMPUTED = 50_000, 3_000_000, 20_000
-_SHARE_TO_MERGE = 0.7
+_SHARE_TO_MERGE, _SHARE_FOR_CHAINS = 0.7, 0.6
 
 
 class _TooSlowError(Exception):
@@ -58,8 +59,13 @@ def _merged(search: Search) -> Merged | None:
 def _monotone(search: Search, most_bytes: float) -> None:
     candidates, model = undominated_services(search.model), search.model
     is_large = model.has_statistics or math.prod(map(len, candidates)) > FEW
-    if not (is_large and not model.objective.formula and refine(search, candidates, most_bytes)):
-        _try_or_climb(search, candidates)
+    if is_large and not model.objective.formula:
+        seconds = _SHARE_FOR_CHAINS * search.seconds_left
+        if not model.has_statistics and search_chains(search, candidates, seconds):
+            return
+        if refine(search, candidates, most_bytes):
+            return
+    _try_or_climb(search, candidates)
 
 
 def _try_or_climb(search: Search, candidates: Sequence[Indices]) -> None:

@@ -252,7 +252,7 @@ class Amounts:
             case Repeat():
                 each = self._mixed([(node.passes.repeat, node.parts[0])])
                 return each and self._build.times(
-                    each, rounds(self._build, node, self._chances.weight)
+                    rounds(self._build, node, self._chances.weight), each
                 )
         return self._in_turn(node.parts)
 
@@ -267,8 +267,7 @@ class Amounts:
             if not (own := self._amount(part)):
                 return None
             factor, chance = self._chances.weight(part)
-            # With the rest in front, a solver takes a chain's tasks from the last to the first.
-            rest = build.sum([(factor, build.times(rest, chance)), (1.0, own)])
+            rest = build.sum([(factor, build.times(chance, rest)), (1.0, own)])
         return rest
 
 
