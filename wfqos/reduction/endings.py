@@ -198,18 +198,18 @@ def _waves(body: Endings, count: int, concurrency: int) -> Endings:
 def _in_turn(body: Endings, count: int) -> Endings:
     if body.keys() == {NORMAL}:
         return deterministic(repeat(body[NORMAL][1], Passes(count)))
-    return _doubled(body, count, then)
+    return doubled(body, count, then)
 
 
 def _at_once(body: Endings, count: int) -> Endings:
     if count > 1 and body.keys() == {NORMAL} and (block := body[NORMAL][1]) is not NOTHING:
         return deterministic(Parallel((block,), copies=count))
-    return _doubled(body, count, together)
+    return doubled(body, count, together)
 
 
-def _doubled(body: Endings, count: int, combine: Callable[[Endings, Endings], Endings]) -> Endings:
+def doubled(body: Endings, count: int, combine: Callable[[Endings, Endings], Endings]) -> Endings:
     if count <= 1:
         return body if count else deterministic(NOTHING)
-    half = _doubled(body, count // 2, combine)
+    half = doubled(body, count // 2, combine)
     even = regrouped(combine(half, half))
     return regrouped(combine(even, body)) if count % 2 else even

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator, Sequence
 from functools import reduce
+from itertools import groupby
 
 from wfqos.reduction import endings as ends
 from wfqos.reduction.blocks import NOTHING, Wait
@@ -15,6 +16,10 @@ from wfqos.workflow.failures import Timeout
 
 # Growing waits stay finite.
 _LONGEST_WAIT = 1e18
+# The ending of an attempt that another one follows. No throw has so small a number.
+_AGAIN = FAILED + 2
+# More attempts with equal waits are put together by doubling.
+_FEW = 8
 
 
 def waits_of(retry: Retry | None) -> Iterator[float]:
@@ -37,10 +42,16 @@ def fallback(steps: Sequence[Endings]) -> Endings:
 
 def retried(body: Endings, retry: Retry, taken: Collection[int]) -> Endings:
     rest = body
-    for wait in reversed(list(waits_of(retry))[1:]):
-        again = ends.then(ends.deterministic(Wait(wait) if wait else NOTHING), rest)
-        rest = ends.regrouped(ends.followed(body, dict.fromkeys(taken, again)))
+    for wait, alike in groupby(reversed(list(waits_of(retry))[1:])):
+        again = ends.deterministic(Wait(wait) if wait else NOTHING, _AGAIN)
+        attempt, count = ends.followed(body, dict.fromkeys(taken, again)), len(list(alike))
+        for first in [attempt] * count if count <= _FEW else [ends.doubled(attempt, count, _or_else)]:
+            rest = ends.regrouped(_or_else(first, rest))
     return rest
+
+
+def _or_else(first: Endings, later: Endings) -> Endings:
+    return ends.followed(first, {_AGAIN: later})
 
 
 def limited(body: Endings, timeout: Timeout) -> Endings:

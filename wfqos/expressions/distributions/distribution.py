@@ -24,6 +24,8 @@ _NEGLIGIBLE_BELOW = 1e-12
 _LEVEL_TOLERANCE = 1e-10
 # Past this many knots, those within a relative distance of each other are thinned out.
 _MOST_KNOTS, _THINNING = 1 << 17, 1e-4
+# How `simplified` thins: past so many knots, by these steps in the logarithms of odds and value.
+_MANY_KNOTS, _ODDS_STEP, _VALUE_STEP, _SLIGHT = 6000, 0.02, 0.02, 1e-9
 _CACHE_BYTES = 200_000_000
 
 Item = TypeVar("Item")
@@ -127,6 +129,22 @@ def trimmed(knots: Floats, survival: Floats) -> Distribution:
         is_edge = np.r_[True, cells[1:] != cells[:-1], True]
         knots, survival = (each[is_edge[:-1] | is_edge[1:]] for each in (knots, survival))
     return Distribution(knots, survival)
+
+
+def simplified(part: Distribution) -> Distribution:
+    """With only the knots that its shape needs, if it has many. Likely values stay exact.
+
+    A stretch between two of those that are kept holds a small part of the nearer tail, and is
+    short beside the values in it.
+    """
+    if len(part.knots) <= _MANY_KNOTS:
+        return part
+    with np.errstate(divide="ignore"):
+        odds = np.log(part.survival + _SLIGHT) - np.log(1 - part.survival + _SLIGHT)
+        cells = np.floor(odds / _ODDS_STEP), np.floor(np.log(part.knots) / _VALUE_STEP)
+    is_apart = (cells[0][1:] != cells[0][:-1]) | (cells[1][1:] != cells[1][:-1])
+    kept = np.append(True, is_apart) | np.append(is_apart, True)
+    return Distribution(part.knots[kept], part.survival[kept])
 
 
 def pointwise(
