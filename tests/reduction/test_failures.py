@@ -1,5 +1,8 @@
 """Failures, cancellation and pools, against sums on paper and against the simulator."""
 
+import math
+from statistics import NormalDist
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -11,6 +14,10 @@ from tests.simulation.test_failures import (
     DIAGRAMS,
     FIGURES,
     SERVICES,
+    catching,
+    diagram,
+    either,
+    on_failure,
 )
 from wfqos.simulation import simulate
 
@@ -81,3 +88,69 @@ def disagreements(seed, spread, runs=6000):
 def test_nested_constructs_agree_with_the_simulator(first, spread):
     for seed in range(first, first + (8 if spread else 40)):
         assert disagreements(seed, spread) == {}, seed
+
+
+@pytest.mark.parametrize(
+    ("workflow", "expected"),
+    [
+        (wq.fallback("a", "b"), [300, 11, 0.98]),
+        (wq.fallback("x", "b"), [100, 1000, 1]),
+        (wq.fallback(wq.timeout("y", 50), "x"), [150, 11_000, 1]),
+        (wq.race("x", seq(wait(150), "b")), [100, 1000, 1]),
+        (wq.race("a", seq(wait(150), "b")), [350, 11, 0.98]),
+        (wq.retry(seq("a", "x"), 3, interval=10), [420, 1003, 0.999]),
+        (wq.flow(seq("z", wq.exit()), seq("y", "x")), [40, 110_000, 1]),
+        (either(0.5, wq.fallback("a", "b"), "y"), [300, 10_000, 0.98]),
+    ],
+)
+def test_mode_worst_has_each_call_fail_that_can(workflow, expected):
+    assert figures(workflow, "worst") == approx(expected)
+
+
+def test_the_hot_path_fixes_decisions_and_keeps_failures():
+    assert figures(either(0.9, wq.fallback("a", "b"), "y"), "hot-path") == approx([120, 2, 0.98])
+    caught = diagram("a X x; X y; b X", on_failure("a", "b"))
+    assert figures(caught, "hot-path") == approx([220, 1002, 0.98])
+
+
+def test_a_time_out_cuts_a_spread_where_its_distribution_says():
+    rows = {"a": {"response_time": 100, "response_time_sd": 50, "availability": 1}}
+    sigma = math.sqrt(math.log(1.25))
+    score = (math.log(150 / 100) + sigma**2 / 2) / sigma
+    in_time = NormalDist().cdf(score)
+    mean = 100 * NormalDist().cdf(score - sigma) + 150 * (1 - in_time)
+    for mode in ("average", "expected"):
+        assert figures(wq.timeout("a", 150), mode, rows=rows) == approx([mean, in_time], rel=1e-4)
+
+
+def test_percentiles_of_a_fallback_and_of_a_hedge():
+    names = [f"p{level}({name})" for name in FIGURES[:2] for level in (85, 95)]
+    for workflow, slow in ((wq.fallback("a", "b"), 300), (wq.race("a", seq(wait(150), "b")), 350)):
+        problem = problem_of(workflow, "average", constraints=[f"{name} >= 0" for name in names])
+        assert [wq.evaluate(problem)[name] for name in names] == approx([100, slow, 1, 11])
+        assert assumes(problem, "is an estimate") == (slow == 350)
+
+
+def test_a_time_out_that_cannot_expire_leaves_a_formula():
+    polling = wq.loop(seq(wait("30 s"), "a"), repeat=0.8)
+    problem = problem_of(wq.timeout(seq("b", polling), "1 d"))
+    assert problem.model.is_monotone
+    assert wq.evaluate(problem)["availability"] == approx(0.8 * 0.2 / (1 - 0.8 * 0.9))
+
+
+def test_attempts_without_end_are_doubled():
+    endless = wq.retry(seq("c", "x"), 10_000, interval=50)
+    assert figures(endless) == approx([2 * 350 + 50 + 100, 1200, 1])
+
+
+def test_a_long_pool_is_an_estimate_that_says_so():
+    workflow = wq.loop(either(0.1, wait(10_000), wait(1000)), iterations=100, concurrency=10)
+    problem = problem_of(seq("instant", workflow))
+    runs = simulate(problem, runs=8000).mean("response_time").value
+    assert wq.evaluate(problem)["response_time"] == approx(runs, rel=0.01)
+    assert assumes(problem, "a free slot takes the next")
+
+
+def test_without_availability_no_call_fails():
+    rows = {"a": {"cost": 1}, "b": {"cost": 10}}
+    assert figures(catching("a", "b"), rows=rows) == [1]
