@@ -91,4 +91,5 @@ def test_the_commands_take_all_the_constructs(cli, tmp_path, limit):
     assert "time-out of 1.2 s" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "succeeds[" in cli("inspect", problem).stdout
     if "cost" not in limit:
-        assert cli("validate", problem).exit_code == 0
+        loaded = wq.load_problem(problem)
+        assert all(own.holds for own in wq.validate(loaded, wq.solve(loaded).binding).constraints)

@@ -165,8 +165,26 @@ def test_a_time_out_that_no_binding_can_beat_is_named():
     assert any("no run can succeed within the time-out of 3 s of 'a'" in text for text in texts)
 
 
-def test_a_region_too_large_to_enumerate_claims_no_proof():
-    tasks = [f"t{n}" for n in range(8)]
-    workflow = wq.race(wq.sequence(*tasks[:4]), wq.sequence(*tasks[4:]))
-    result = wq.solve(wq.Problem(workflow, market(tasks, 6), minimize="cost"), evaluations=300)
-    assert result.status == "feasible"
+def test_a_region_too_large_to_enumerate_gets_a_good_binding_and_no_proof():
+    tasks = [f"t{n}" for n in range(10)]
+    services, limits = market(tasks, 6), ["availability >= 0.9"]
+    problem, untimed = (
+        wq.Problem(
+            wq.timeout(wq.sequence(*tasks), limit), services, minimize="cost", constraints=limits
+        )
+        for limit in ("9 s", "1 h")
+    )
+    result, best = wq.solve(problem), wq.solve(untimed)
+    # The best binding is in time anyway, so it is best under the time-out too.
+    assert best.status == "optimal" and best.qos["response_time"] < 8000
+    assert (result.status, result.bound) == ("feasible", None)
+    assert result.objective == approx(best.objective, rel=0.02)
+
+
+@pytest.mark.parametrize(("limit", "status"), [("60 s", "optimal"), ("4 s", "feasible")])
+def test_a_limit_on_such_a_region_is_left_out_of_the_bound(limit, status):
+    workflow = caught_chain(8)
+    limits = ["availability >= 0.9", f"p95(response_time) <= {limit}"]
+    problem = wq.Problem(workflow, market(workflow.tasks, 6), minimize="cost", constraints=limits)
+    result, relaxed = wq.solve(problem), wq.solve(problem.replace(constraints=limits[:1]))
+    assert result.status == status and result.bound == approx(relaxed.objective, rel=1e-6)

@@ -9,6 +9,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from wfqos.expressions.distributions.distribution import (
     largest_of,
     mixture,
     point,
+    simplified,
 )
 from wfqos.expressions.distributions.pools import through_pool
 from wfqos.expressions.failures import Computed
@@ -52,8 +54,15 @@ class Variable(Expression):
     def combine(self, parts: Sequence[Column], rows: int) -> Column:
         found = np.empty(rows, dtype=object)
         for row in range(rows):
-            found[row] = self.distribution([distribution_of(part[row]) for part in parts])
+            own = self.distribution([distribution_of(part[row]) for part in parts])
+            found[row] = simplified(own) if self._samples_below > 1 else own
         return found
+
+    @cached_property
+    def _samples_below(self) -> int:
+        """How deeply samples rest on samples. Their noise would make each level slower."""
+        below = (child._samples_below for child in self.children if isinstance(child, Variable))
+        return max(below, default=0) + isinstance(self, LongestPath | Pooled)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -45,7 +45,9 @@ def retried(body: Endings, retry: Retry, taken: Collection[int]) -> Endings:
     for wait, alike in groupby(reversed(list(waits_of(retry))[1:])):
         again = ends.deterministic(Wait(wait) if wait else NOTHING, _AGAIN)
         attempt, count = ends.followed(body, dict.fromkeys(taken, again)), len(list(alike))
-        for first in [attempt] * count if count <= _FEW else [ends.doubled(attempt, count, _or_else)]:
+        for first in (
+            [attempt] * count if count <= _FEW else [ends.doubled(attempt, count, _or_else)]
+        ):
             rest = ends.regrouped(_or_else(first, rest))
     return rest
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from wfqos.arrays import Indices
-from wfqos.expressions.failures import Computed
-from wfqos.expressions.nodes import nodes_of
+from wfqos.expressions.failures import Computed, Opaque
+from wfqos.expressions.nodes import leaves_of, nodes_of
 from wfqos.problem.dominance import undominated_services
+from wfqos.problem.model import Measure
 from wfqos.problem.regions import Merged, merged
 from wfqos.solvers.chains import search_chains
 from wfqos.solvers.climbing import keep_climbing
@@ -16,12 +17,13 @@ from wfqos.solvers.exhaustive import try_all
 from wfqos.solvers.local import locally_best
 from wfqos.solvers.parameters import MEMORY_MB
 from wfqos.solvers.search import Search
+from wfqos.solvers.surrogates import Solver, bound_by_relaxing, follow_slopes
 from wfqos.solvers.tails import refine
 
-Solver = Callable[[Search], None]
-
-# So many bindings are tried one by one: at once; for want of a better proof; and if each is slow.
-FEW, _FEW_AT_A_PINCH, _FEW_COMPUTED = 50_000, 3_000_000, 20_000
+# So many bindings are tried one by one at once, and so many for want of a better proof.
+FEW, _FEW_AT_A_PINCH = 50_000, 3_000_000
+# The same where each takes milliseconds.
+_FEW_SLOW, _FEW_COMPUTED = 300, 20_000
 _SHARE_TO_MERGE, _SHARE_FOR_CHAINS = 0.7, 0.6
 
 
@@ -35,11 +37,11 @@ def search_with_failures(
     """Enumerates small regions. If that leaves a model as without failures, `plain` takes it."""
     search.evaluate(locally_best(search.model))
     if not (found := _merged(search)):
-        _try_or_climb(search, undominated_services(search.model))
+        _without_structure(search, undominated_services(search.model), plain)
     elif not found.model.sizes.all():
         search.prove(-math.inf)
     else:
-        solver = plain if found.is_plain else lambda inner: _monotone(inner, most_bytes)
+        solver = plain if found.is_plain else lambda inner: _monotone(inner, plain, most_bytes)
         search.delegate(found.model, found.expanded, solver)
 
 
@@ -56,7 +58,7 @@ def _merged(search: Search) -> Merged | None:
         return None
 
 
-def _monotone(search: Search, most_bytes: float) -> None:
+def _monotone(search: Search, plain: Solver, most_bytes: float) -> None:
     candidates, model = undominated_services(search.model), search.model
     is_large = model.has_statistics or math.prod(map(len, candidates)) > FEW
     if is_large and not model.objective.formula:
@@ -65,14 +67,31 @@ def _monotone(search: Search, most_bytes: float) -> None:
             return
         if refine(search, candidates, most_bytes):
             return
-    _try_or_climb(search, candidates)
+    _without_structure(search, candidates, plain)
 
 
-def _try_or_climb(search: Search, candidates: Sequence[Indices]) -> None:
-    nodes = nodes_of(*(measure.expression for measure in search.model.measures.values()))
-    is_slow = search.model.has_statistics or any(isinstance(node, Computed) for node in nodes)
-    if math.prod(map(len, candidates)) > (_FEW_COMPUTED if is_slow else _FEW_AT_A_PINCH):
-        keep_climbing(search, candidates)
+def _without_structure(search: Search, candidates: Sequence[Indices], plain: Solver) -> None:
+    """Tries all bindings if they are few. Else there is a proof only by luck."""
+    model = search.model
+    nodes = nodes_of(*(measure.expression for measure in model.measures.values()))
+    is_slow = model.has_statistics or any(isinstance(node, Computed) for node in nodes)
+    count = math.prod(map(len, candidates))
+    if count > (_FEW_SLOW if is_slow else FEW) and not model.objective.formula:
+        search.evaluate(locally_best(model))
+        if not all(map(_is_tractable, model.measures.values())):
+            bound_by_relaxing(search, plain, lambda measure: not _is_tractable(measure))
+        follow_slopes(search, plain)
+        search.solved_by = "climbing"
+    if search.is_proved:
         return
-    search.solved_by = "exhaustive"
-    try_all(search, candidates)
+    if count <= (_FEW_COMPUTED if is_slow else _FEW_AT_A_PINCH):
+        search.solved_by = "exhaustive"
+        try_all(search, candidates)
+    elif not is_slow or model.objective.formula:
+        keep_climbing(search, candidates)
+
+
+def _is_tractable(measure: Measure) -> bool:
+    """Whether all that is not monotone in it lies within one task."""
+    opaque = (node for node in nodes_of(measure.expression) if isinstance(node, Opaque))
+    return all(len({leaf.task for leaf in leaves_of(node)}) < 2 for node in opaque)

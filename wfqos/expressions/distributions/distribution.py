@@ -25,7 +25,7 @@ _LEVEL_TOLERANCE = 1e-10
 # Past this many knots, those within a relative distance of each other are thinned out.
 _MOST_KNOTS, _THINNING = 1 << 17, 1e-4
 # How `simplified` thins: past so many knots, by these steps in the logarithms of odds and value.
-_MANY_KNOTS, _ODDS_STEP, _VALUE_STEP, _SLIGHT = 6000, 0.02, 0.02, 1e-9
+_MANY_KNOTS, _ODDS_STEP, _VALUE_STEP, _SLIGHT = 2000, 0.02, 0.01, 1e-4
 _CACHE_BYTES = 200_000_000
 
 Item = TypeVar("Item")
@@ -131,19 +131,19 @@ def trimmed(knots: Floats, survival: Floats) -> Distribution:
     return Distribution(knots, survival)
 
 
+@remembered
 def simplified(part: Distribution) -> Distribution:
-    """With only the knots that its shape needs, if it has many. Likely values stay exact.
+    """With few knots, if it has many, and smooth but for likely values. It is for estimates.
 
-    A stretch between two of those that are kept holds a small part of the nearer tail, and is
-    short beside the values in it.
+    A stretch between the knots that are kept holds a small part of the nearer tail, and is short
+    beside the values in it.
     """
     if len(part.knots) <= _MANY_KNOTS:
         return part
-    with np.errstate(divide="ignore"):
-        odds = np.log(part.survival + _SLIGHT) - np.log(1 - part.survival + _SLIGHT)
-        cells = np.floor(odds / _ODDS_STEP), np.floor(np.log(part.knots) / _VALUE_STEP)
-    is_apart = (cells[0][1:] != cells[0][:-1]) | (cells[1][1:] != cells[1][:-1])
-    kept = np.append(True, is_apart) | np.append(is_apart, True)
+    odds = np.log(part.survival + _SLIGHT) - np.log(1 - part.survival + _SLIGHT)
+    cells = np.floor([odds / _ODDS_STEP, np.log(part.knots + _SLIGHT) / _VALUE_STEP])
+    steps = np.abs(np.diff(cells)).max(axis=0)
+    kept = np.append(True, steps > 0) | np.append(steps > 1, True)
     return Distribution(part.knots[kept], part.survival[kept])
 
 
