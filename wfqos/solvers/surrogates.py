@@ -37,7 +37,7 @@ def bound_by_relaxing(search: Search, solver: Solver, is_hard: Callable[[Measure
 def follow_slopes(search: Search, solver: Solver) -> None:
     """Solves as if the effects of single changes added up, and starts again from that answer."""
     assert search.best
-    binding, tried = search.best.binding, set()
+    binding, tried = search.best.binding, set[bytes]()
     while binding.tobytes() not in tried and len(tried) < _MOST_STEPS and not search.is_proved:
         tried.add(binding.tobytes())
         found = _aside(search, _linear_near(search, binding), solver, _SHARE_FOR_STEP).best
@@ -58,7 +58,8 @@ def _linear_near(search: Search, binding: Bindings) -> Model:
     """The model with each figure as a sum over tasks; a probability, in its logarithm."""
     model = search.model
     changed = [_with_each_service(search, binding, column) for column in range(len(binding))]
-    measures, tables, origins, slopes = {}, {}, {}, {}
+    measures, origins, slopes = {}, {}, {}
+    tables: dict[Leaf, Floats] = {}
     for name, measure in model.measures.items():
         is_chance = measure.attribute.kind is Kind.PROBABILITY
         values = [np.nan_to_num(own[name], posinf=0.0) for own in changed]

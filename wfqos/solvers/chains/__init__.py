@@ -2,7 +2,7 @@
 
 Such a model is a constrained Markov decision process. `process` lays it out as one, `bounds` has
 its Lagrangian relaxation, and `enumeration` lists the bindings that the bounds leave open.
-docs/failures.md explains the method.
+docs/solvers.md explains the method.
 """
 
 from __future__ import annotations
