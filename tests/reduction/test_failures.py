@@ -13,6 +13,7 @@ from tests.simulation.test_failures import (
     CASES,
     DIAGRAMS,
     FIGURES,
+    RETHROW,
     SERVICES,
     catching,
     diagram,
@@ -149,6 +150,17 @@ def test_a_long_pool_is_an_estimate_that_says_so():
     runs = simulate(problem, runs=8000).mean("response_time").value
     assert wq.evaluate(problem)["response_time"] == approx(runs, rel=0.01)
     assert assumes(problem, "a free slot takes the next")
+
+
+def test_a_throw_that_carries_a_failure_wins_a_tie_with_one_that_does_not():
+    failing = catching(seq("a", wq.throw("f")), RETHROW)
+    assert figures(catching(wq.flow(failing, failing), RETHROW))[2] == approx(0.81)
+
+
+def test_a_branch_that_ends_at_the_moment_of_a_cancellation_keeps_its_calls():
+    for last in (wq.timeout("y", 0), wq.flow("y", wq.timeout(wait(1), 0))):
+        branches = (seq("x", last), wq.timeout("b", 100))
+        assert figures(wq.fallback(wq.flow(*branches))) == approx([100, 11_010, 0])
 
 
 def test_without_availability_no_call_fails():

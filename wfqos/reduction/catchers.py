@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from wfqos.reduction.episodes import EXIT, UNCAUGHT, carrying
+from wfqos.reduction.episodes import CARRIES, EXIT, UNCAUGHT, carrying
 
-_ENDINGS_PER_HANDLER = 2**18
-_ENDINGS_PER_SCOPE = 2**36
+_ENDINGS_PER_HANDLER = 2 * CARRIES
+_ENDINGS_PER_SCOPE = 2**38
 
 
 class Entry(NamedTuple):
@@ -33,7 +33,8 @@ class OpenScope:
     """A scope or a step, the endings that lead to its catchers, and the throws that leave its body.
 
     The larger ending wins when parallel branches disagree. So the endings count down from `EXIT`:
-    by scope from the outside in, then by catcher, then by the order in which they are met.
+    by scope from the outside in, then by catcher, then by whether they carry a failure, and last
+    by the order in which they are met.
     """
 
     number: int
@@ -50,7 +51,7 @@ class OpenScope:
         # Where a handler throws its fault again, each fault needs a copy of its own.
         entry = Entry(catcher, fault if self.catchers[catcher].rethrows else None, is_failure)
         rank = self.number * _ENDINGS_PER_SCOPE + catcher * _ENDINGS_PER_HANDLER + len(self.endings)
-        return self.endings.setdefault(entry, EXIT - 2 * rank)
+        return self.endings.setdefault(entry, UNCAUGHT - rank)
 
     def passing(self) -> set[int]:
         """The throws that none of its catchers is meant for."""

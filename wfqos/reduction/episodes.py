@@ -22,9 +22,10 @@ from wfqos.workflow.activities import Activity
 __all__ = ["FAILED", "NORMAL", "TIMED_OUT"]
 
 # Endings are numbered so that the larger one wins when they come at one moment. Throws lie between
-# FAILED and EXIT. They are even, and the next number is the same throw carrying a failure.
+# FAILED and EXIT. One bit of their numbers says that they carry a failure.
 EXIT = 2**62
-UNCAUGHT = EXIT - 2
+CARRIES = 2**19
+UNCAUGHT = EXIT - CARRIES - 1
 
 # Far enough from 0 and 1 that neither long chains nor several failures in a row underflow.
 _NOMINAL_EARLY_END = 2**-6
@@ -37,7 +38,7 @@ def is_throw(ending: int) -> bool:
 
 
 def carrying(throw: int) -> int:
-    return throw | 1
+    return throw | CARRIES
 
 
 def is_failure(ending: int) -> bool:

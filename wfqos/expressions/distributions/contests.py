@@ -7,7 +7,7 @@ of the endings' chances. Any other tally is an amount, which changes nothing.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -33,6 +33,8 @@ def timed_out(body: Course, limit: float, spoils: bool) -> Course:
     instant, also_cut = body.tally.instant.split(limit, keeps_ties=True)
     late += cut + also_cut if spoils else 0.0
     ends[TIMED_OUT] = pooled([ends.get(TIMED_OUT, NONE), Portion(late, point(limit))])
+    if not limit:
+        lasting, instant = NONE, pooled([lasting, instant])
     return Course(ends, Tally(lasting, instant))
 
 
@@ -87,12 +89,27 @@ class _Contest:
             shares[:, ::2] = [[1.0], [0.0]]
             for branch, events in enumerate(self._events):
                 for kind, event in events.items():
-                    is_earlier = partial(_is_earlier, kind, branch)
-                    for standing, chance in self._standings(branch, is_earlier, shares).items():
-                        if (result := self._result(kind, standing)) is not None:
-                            found[result] += weight * event.within * chance
+                    for result, chance in self._results(branch, kind, shares):
+                        found[result] += weight * event.within * chance
         ends = {kind: self._portion(masses) for kind, masses in found.items()}
         return Course(ends, Tally(ends.pop(_LASTING, NONE), ends.pop(_INSTANT, NONE)))
+
+    def _results(self, branch: int, kind: int, shares: Floats) -> Iterator[tuple[int, Floats]]:
+        """What an event counts as, and with what chance."""
+        is_earlier = partial(_is_earlier, kind, branch)
+        standings = self._standings(branch, is_earlier, shares)
+        if kind not in (_LASTING, _AT_START):
+            found = ((self._result(kind, standing), p) for standing, p in standings.items())
+            yield from ((result, chance) for result, chance in found if result is not None)
+            return
+
+        def has_ended(other_kind: int, other_branch: int) -> bool:
+            return NORMAL <= other_kind < _AT_START or is_earlier(other_kind, other_branch)
+
+        # A call that is cut off just as it starts has ended, to whatever cancels this contest.
+        going_on = np.sum(list(self._standings(branch, has_ended, shares).values()), axis=0)
+        yield _LASTING, going_on
+        yield _INSTANT, np.sum(list(standings.values()), axis=0) - going_on
 
     def _events_of(self, portions: dict[int, Portion]) -> dict[int, _Event]:
         events = {}
@@ -145,7 +162,7 @@ class _Contest:
         if kind in (TIMED_OUT, FAILED):
             ending = FAILED if standing.has_failed else kind
             return ending if standing.losses == self._spare else None
-        return _LASTING if kind == _AT_START else kind
+        return kind
 
     def _portion(self, masses: Floats) -> Portion:
         masses = np.maximum(masses, 0.0)
