@@ -63,6 +63,9 @@ from wfqos.expressions.variables import Variable as Variable
 from wfqos.formats.catalogue import read_qws as read_qws
 from wfqos.formats.workflows import read_workflow as read_workflow
 from wfqos.formats.workflows import write_workflow as write_workflow
+from wfqos.mining.discovery import Discovery as Discovery
+from wfqos.mining.discovery import FittedFigure as FittedFigure
+from wfqos.mining.discovery import discover as discover
 from wfqos.mining.profiling import LogProfile as LogProfile
 from wfqos.mining.profiling import profile_log as profile_log
 from wfqos.mining.profiling.figures import Counted as Counted

@@ -27,7 +27,7 @@ def test_the_stand_in_is_scaled_until_the_true_mean_meets_its_limit():
 
 
 def test_the_general_solver_starts_from_the_stand_in():
-    problem = wq.generate_problem(14, 6).replace(mode="expected", constraints=[])
+    problem = wq.generate_problem(14, 6, seed=1).replace(mode="expected", constraints=[])
     first = wq.solve(problem, lambda search: start_from_stand_ins(search, search_tree)).history[0]
     stopped = wq.solve(problem, "exact", callback=lambda _: True)
     assert stopped.objective == approx(first.objective)

@@ -110,8 +110,7 @@ def discover(
         InputError: If a file is broken or too large, or no trace starts at `entry`.
 
     Example:
-        >>> from wfqos.mining.discovery import discover
-        >>> found = discover("samples/support-traces/traces.jsonl.gz")
+        >>> found = wq.discover("samples/support-traces/traces.jsonl.gz")
         >>> problem = wq.Problem(found.workflow, samples=found.samples, minimize="response_time")
         >>> sorted(problem.services("search articles"))
         ['search 1.4', 'search 2.0']
