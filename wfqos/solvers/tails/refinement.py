@@ -28,6 +28,9 @@ from wfqos.solvers.tails.terms import figures_of
 _CELLS, _MOST_CELLS = 256, 4096
 # The grid is refined once its own error is this share of the gap.
 _GRID_SHARE_OF_GAP = 0.2
+_SMALL_ERROR, _MOST_REFINEMENTS = 0.002, 4
+# A stage on a coarser grid may add this share to that error.
+_BLUR_SHARE = 0.05
 # The first grid for bounds has about so many cells for each task, as its errors add up.
 _CELLS_PER_TASK = 8
 # Sweeps that look for bindings merge more boldly; the first has this share of the spread to lose.
@@ -75,6 +78,7 @@ class Refinement:
         self._reference_rank = (math.inf, math.inf)
         self._multipliers = self._objective
         self._bound_grid: Grid | None = None
+        self._blur = 0.0
         wanted = _CELLS_PER_TASK * min(len(candidates), 128)
         self._cells = max(_CELLS, 1 << (wanted - 1).bit_length())
 
@@ -154,7 +158,7 @@ class Refinement:
         search, wide = self._search, self._wide_guide()
         schedule, culprits = Schedule(wide.spreads), deque[Guide](maxlen=_CULPRITS)
         while True:
-            began, allowance = search.seconds, schedule.allowance
+            began, allowance = search.seconds, schedule.allowance._replace(blur=self._blur)
             sweep, lowest = self._bound(
                 joined(wide, culprits),
                 allowance,
@@ -176,8 +180,9 @@ class Refinement:
                 return self._until == search.stop.time_limit < math.inf
             if self._lengthen(lowest.figures[0]):
                 wide, culprits = self._wide_guide(), deque(maxlen=_CULPRITS)
-            elif lowest.is_single[0] or (allowance.losses.min() > 0 and schedule.is_heavy):
-                self._refine_grid()
+            else:
+                is_heavy = allowance.losses.min() > 0 and schedule.is_heavy
+                self._refine_grid(is_in_the_way=is_heavy or lowest.is_single[0])
 
     def _bound(
         self, guide: Guide, allowance: Allowance, is_heavy: bool
@@ -222,13 +227,19 @@ class Refinement:
         self._compile(longer)
         return True
 
-    def _refine_grid(self) -> None:
-        below = self._bounds().states_of(self._reference)[-1].numbers[0]
-        errors = np.where(self._is_computed, self._judge(self._reference) - below, 0.0)
-        gap = self._search.bound - self._search.incumbent
-        is_coarse = self._multipliers @ errors > _GRID_SHARE_OF_GAP * gap or gap == math.inf
-        if is_coarse and self._cells < _MOST_CELLS:
-            self._cells, self._bound_grid = 2 * self._cells, None
+    def _refine_grid(self, is_in_the_way: bool) -> None:
+        """A small error is left to the evaluator, unless it has been seen to be in the way."""
+        true, gap = self._judge(self._reference), self._search.bound - self._search.incumbent
+        for _ in range(_MOST_REFINEMENTS):
+            below = self._bounds().states_of(self._reference)[-1].numbers[0]
+            errors = np.where(self._is_computed, true - below, 0.0)
+            loss = float(self._multipliers @ errors)
+            self._blur = _BLUR_SHARE * loss if self._cells > _CELLS else 0.0
+            is_large = is_in_the_way or (errors > _SMALL_ERROR * np.abs(true)).any()
+            matters = loss > _GRID_SHARE_OF_GAP * gap or gap == math.inf
+            if not (is_large and matters and self._cells < _MOST_CELLS):
+                return
+            self._cells, self._bound_grid, is_in_the_way = 2 * self._cells, None, False
 
     def _look_for_bindings(self, guide: Guide, allowance: Allowance) -> Sweep:
         def sweep_of() -> Sweep:

@@ -42,12 +42,14 @@ _BYTES_PER_STATE, _POINTS_PER_STATE = 1000, 32
 class Allowance(NamedTuple):
     """Stage s may lose `losses[s]` by merging, and a `share` of what a state is behind the best.
 
-    A negative loss keeps states near the best apart. `trust` is that of `Guide.at`.
+    A negative loss keeps states near the best apart. `trust` is that of `Guide.at`. A stage's
+    grid may always lose `blur`.
     """
 
     losses: Floats
     share: float
     trust: float
+    blur: float = 0.0
 
 
 class Candidates(NamedTuple):
@@ -183,7 +185,8 @@ class Sweep:
         """Tries ever coarser grids on the two best leaves."""
         grid, stage = self._grid, self._grid.stages[number]
         pairs = len(children[0].hierarchy.best) * len(children[1].hierarchy.best)
-        if self.losses[number] <= 0 or pairs * grid.points**2 < _LITTLE_WORK:
+        loss, share = self._tolerance(number)
+        if max(loss, self._allowance.blur) <= 0 or pairs * grid.points**2 < _LITTLE_WORK:
             return grid.points
         best = [rows_of(child.hierarchy.states, child.hierarchy.best[:1]) for child in children]
         tangents = self._tangents(number, grid.points)
@@ -197,8 +200,9 @@ class Sweep:
             joined = regridded(joined, points, grid.points, grid.is_bound)
             return tangents.merits(joined).ravel()
 
-        points, finest, (loss, share) = grid.points, merits(grid.points), self._tolerance(number)
-        allowed = _GRID_SHARE * (loss + share * (finest - finest.min()))
+        points, finest = grid.points, merits(grid.points)
+        allowed = _GRID_SHARE * (max(loss, 0.0) + share * (finest - finest.min()))
+        allowed = np.maximum(allowed, self._allowance.blur)
         while points > _FEWEST_POINTS and (abs(merits(points // 2 + 1) - finest) <= allowed).all():
             points = points // 2 + 1
         return points
