@@ -218,10 +218,19 @@ def test_a_folder_of_logs(tmp_path):
     assert ["readme.txt" in found.notes[0], "1 case with the id" in found.notes[1]] == [True] * 2
 
 
-def test_an_inclusive_gateway_that_the_model_draws_otherwise(profile_of):
-    steps = [Step("g", Delay(name="g"), split=Gate.INCLUSIVE), *(Step(t, Task(t)) for t in "ab")]
-    workflow = Workflow(Diagram(tuple(steps), (Arc("g", "a"), Arc("g", "b")), "g"))
-    [note] = profile_of(workflow, "a", "a", "ab", "b").notes
-    assert "in 75% of its visits" in note
-    assert "will take it in 87.5%" in note
-    assert not profile_of(workflow, "a", "ab").notes
+@pytest.mark.parametrize("has_default", [False, True])
+@pytest.mark.parametrize("cases", ["a b", "a b c", "a a ab b", "ab ab c", "ab a b c c", "ab a"])
+def test_an_inclusive_gateway_gives_back_its_counts(profile_of, cases, has_default):
+    split, join = Step("g", Delay(), split=Gate.INCLUSIVE), Step("j", Task("z"), Gate.INCLUSIVE)
+    arcs = [Arc("g", task, default=has_default and task == "c") for task in "abc"]
+    arcs += [Arc(task, "j") for task in "abc"]
+    workflow = Workflow(Diagram((split, *(Step(t, Task(t)) for t in "abc"), join), (*arcs,), "g"))
+    runs, costs = [f"{case}z" for case in cases.split()], {"a": 100, "b": 10, "c": 1, "z": 1000}
+    services = [{"task": task, "service": "s", "cost": cost} for task, cost in costs.items()]
+    problem = wq.Problem(workflow, services, profile=profile_of(workflow, *runs).profile)
+    mean = sum(costs[task] for run in runs for task in run) / len(runs)
+    binding = dict.fromkeys(costs, "s")
+    for each in (problem, wq.Problem(wq.from_networkx(problem.workflow.graph.copy()), services)):
+        assert wq.evaluate(each, binding)["cost"] == pytest.approx(mean)
+    simulated = simulate(problem, runs=20_000).values("cost").mean()
+    assert simulated == pytest.approx(mean, abs=1.5)

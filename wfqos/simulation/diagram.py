@@ -16,6 +16,7 @@ from wfqos.errors import InputError
 from wfqos.simulation.diagram_layout import Edge, layout_of
 from wfqos.simulation.state import NORMAL, Endings, Lanes, Mask, Times, is_later, joined
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
+from wfqos.workflow.shares import cases_of_shares
 
 AnyEdge = TypeVar("AnyEdge", Arc, Boundary)
 
@@ -214,7 +215,12 @@ class _Game:
             self._choose({arc: arc.probability or 0.0 for arc in arcs}, tokens)
         else:
             shares = np.array([[arc.probability] for arc in arcs])
-            drawn = self._random.random((len(arcs), len(tokens.lanes))) < shares
+            chances, count = shares, len(tokens.lanes)
+            if step.has_shares and 1 not in shares:
+                cases = cases_of_shares(arcs)
+                table = np.array([[own.get(arc, 0) for _, own in cases] for arc in arcs])
+                chances = table[:, self._random.choice(len(cases), count, p=[p for p, _ in cases])]
+            drawn = self._random.random((len(arcs), count)) < chances
             drawn[arcs.index(self._layout.fallback(step.id))] |= ~drawn.any(axis=0)
             for arc, taken in zip(arcs, drawn, strict=True):
                 if np.count_nonzero(shares) < 2:

@@ -58,7 +58,8 @@ class Layout:
     def fallback(self, key: str) -> Arc:
         """The arc that an inclusive split takes if it draws none."""
         likeliest = max(self.arcs[key], key=lambda arc: arc.probability or 0.0)
-        return next((arc for arc in self.arcs[key] if arc.default), likeliest)
+        defaults = (arc for arc in self.arcs[key] if arc.default and not self.steps[key].has_shares)
+        return next(defaults, likeliest)
 
     def _stops(self, key: str) -> bool:
         return isinstance(self.steps[key].activity, Exit | Throw)

@@ -26,6 +26,7 @@ from wfqos.workflow.activities import (
 from wfqos.workflow.diagram import Boundary, Diagram, Gate
 from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
 from wfqos.workflow.kinds import known
+from wfqos.workflow.shares import ROUNDING
 
 # Lets 0.333333 stand for a third.
 SUM_TOLERANCE = 1e-5
@@ -169,4 +170,7 @@ def _check_diagram(diagram: Diagram) -> None:
             check_shares(shares, f"the branches of '{name}'", place)
         for share in shares if step.split is Gate.INCLUSIVE else ():
             check_probability(share, f"a branch of '{name}'", place)
+        if step.has_shares and (None in shares or sum(filter(None, shares)) < 1 - ROUNDING):
+            cause = f"the shares of the branches of '{name}' do not cover all its visits"
+            raise InputError(cause, place, "Give each a share, with a sum of 1 or more.")
         check_shares([*interrupting.get(step.id, ()), None], f"the handlers of '{name}'", place)

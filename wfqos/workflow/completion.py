@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, TypeVar, assert_never
 
@@ -231,12 +232,16 @@ class _Completion:
             return [1.0] * len(arcs)
         if step.split is Gate.EXCLUSIVE:
             return self._shares([arc.probability for arc in arcs], step.activity)
-        given = [0.0 if arc.default else arc.probability for arc in arcs]
+        given = [0.0 if arc.default and not step.has_shares else arc.probability for arc in arcs]
         shares = [0.5 if share is None else share for share in given]
         if None in given:
             name = f"{step.activity.name}"
             text = f"the branches of '{name}' are each taken with probability {_listed(shares)}"
-            self._assume(text, step.activity.place, ("branches", name), shares)
+            # A profile has the shares of visits, in which the fallback's includes the empty draw.
+            defaults = [index for index, arc in enumerate(arcs) if arc.default]
+            taken = list(shares)
+            taken[(*defaults, shares.index(max(shares)))[0]] += math.prod(1 - p for p in shares)
+            self._assume(text, step.activity.place, ("branches", name), taken)
         return shares
 
     def _boundary(self, boundary: Boundary) -> Boundary:

@@ -32,6 +32,7 @@ class Step:
     """A node of a diagram. A gateway's activity is a `Delay` of 0 that holds its name and place.
 
     `max_passes` is, for mode `worst`, the most passes of the loop that this step decides.
+    If an inclusive split `has_shares`, each arc's probability is the share of visits that take it.
     """
 
     id: str
@@ -39,6 +40,7 @@ class Step:
     merge: Gate = Gate.EXCLUSIVE
     split: Gate = Gate.EXCLUSIVE
     max_passes: int | None = None
+    has_shares: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,7 @@ from wfqos.workflow.diagram import Arc, Diagram, Gate, Step
 from wfqos.workflow.failures import Retried, Timeout
 from wfqos.workflow.kinds import known
 from wfqos.workflow.profile import LoopFigures, Profile
+from wfqos.workflow.shares import ROUNDING
 from wfqos.workflow.workflow import Workflow
 
 Locate = Callable[..., Place]
@@ -212,6 +213,10 @@ class _Overrides:
                 listed = self._shares(key, given, [_arc_aliases(a, steps, leaving) for a in arcs])
                 if step.split is Gate.EXCLUSIVE:
                     check_shares(listed, f"the branches of '{key}'", self._locate("branches", key))
+                else:
+                    total = sum(share or 0 for share in listed)
+                    has_shares = None not in listed and total >= 1 - ROUNDING
+                    steps[step.id] = replace(steps[step.id], has_shares=has_shares)
                 shares.update(zip(arcs, listed, strict=True))
         return replace(
             diagram,

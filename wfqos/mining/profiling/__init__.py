@@ -17,7 +17,6 @@ from wfqos.mining.profiling.cases import count_cases, with_drawn_links
 from wfqos.mining.profiling.evidence import Evidence
 from wfqos.mining.profiling.executions import count_executions
 from wfqos.mining.profiling.figures import Counted
-from wfqos.mining.profiling.inclusive import inclusive_notes
 from wfqos.mining.profiling.moves import Rules
 from wfqos.mining.profiling.services import sample_rows, service_rows
 from wfqos.mining.profiling.sources import LogKind, Sources, find_sources, read_logs
@@ -113,7 +112,6 @@ def profile_log(
     for figure in figures:
         if figure.value is not None:
             profile.setdefault(figure.section, {})[figure.name] = figure.value
-    found.notes += inclusive_notes(workflow.named, profile.get("branches", {}))
     samples = sample_rows(found.calls)
     services, gaps = service_rows(samples)
     return LogProfile(

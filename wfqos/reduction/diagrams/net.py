@@ -14,6 +14,7 @@ from wfqos.reduction.episodes import NORMAL
 from wfqos.reduction.resolved import Jump, Routed
 from wfqos.workflow.activities import Activity
 from wfqos.workflow.diagram import Arc, Boundary, Gate, Step
+from wfqos.workflow.shares import cases_of_shares
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -163,7 +164,7 @@ class Net:
         fallback = None
         if step.split is Gate.INCLUSIVE and 1 not in shares.values():
             likeliest = max(arcs, key=lambda arc: arc.probability or 0.0)
-            fallback = next((arc for arc in arcs if arc.default), likeliest)
+            fallback = next((a for a in arcs if a.default and not step.has_shares), likeliest)
         if step.split is Gate.EXCLUSIVE or len(shares) < 2:
             if fallback:
                 shares[fallback] = 1 - sum(p for arc, p in shares.items() if arc is not fallback)
@@ -172,7 +173,12 @@ class Net:
             )
         taken = [arc for arc in arcs if arc in shares or arc is fallback]
         branches = [(self._entry(arc.target), shares.get(arc, 0.0)) for arc in taken]
-        return self._fork(step, branches, taken.index(fallback) if fallback else None)
+        fork = self._fork(step, branches, taken.index(fallback) if fallback else None)
+        if step.has_shares and fallback:
+            starts = dict(zip(taken, fork.branches, strict=True))
+            for probability, drawn in cases_of_shares(arcs):
+                fork.cases.append((probability, {starts[arc]: p for arc, p in drawn.items()}))
+        return fork
 
     def _fork(self, step: Step, branches: list[tuple[Node, float]], fallback: int | None) -> Fork:
         starts = {self._node(step, [(target, Way())]): share for target, share in branches}

@@ -44,6 +44,8 @@ class Fork(Node):
 
     branches: dict[Node, float] = field(default_factory=dict)
     fallback: Node | None = None
+    # For a step that has shares: each case, with the branches that it draws.
+    cases: list[tuple[float, dict[Node, float]]] = field(default_factory=list)
     feeds: list[Join] = field(default_factory=list)
 
     @property

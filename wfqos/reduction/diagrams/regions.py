@@ -161,6 +161,9 @@ class _Regions:
         shares = {start: share for start, share in fork.branches.items() if share}
         if self._mode is Mode.HOT_PATH:
             shares = {start: 1.0 for start, share in shares.items() if share >= 0.5}
+        elif fork.cases:
+            yield from fork.cases
+            return
         none = 1.0
         while shares and fork.fallback and none:
             first = next(iter(shares))
