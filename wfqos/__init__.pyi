@@ -68,7 +68,7 @@ from wfqos.mining.discovery import FittedFigure as FittedFigure
 from wfqos.mining.discovery import discover as discover
 from wfqos.mining.profiling import LogProfile as LogProfile
 from wfqos.mining.profiling import profile_log as profile_log
-from wfqos.mining.profiling.figures import Counted as Counted
+from wfqos.mining.profiling.figures import ProfileFigure as ProfileFigure
 from wfqos.modes import Mode as Mode
 from wfqos.problem.compiled import Evaluator as Evaluator
 from wfqos.problem.evaluation import Violation as Violation

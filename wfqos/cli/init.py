@@ -24,7 +24,7 @@ def init(
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")] = Path(),
-    process: Annotated[str | None, typer.Option(help="The pool to read from a BPMN file.")] = None,
+    process: Annotated[str | None, typer.Option(help="The pool or state machine to read.")] = None,
     probabilities: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Prosimos JSON, for a BPMN file.")
     ] = None,

@@ -77,7 +77,7 @@ class ProblemFile(Section):
     schema_url: str = Field("", alias="$schema")
     version: Literal[1] = Field(1, description="The version of this format.")
     workflow: Name = Field(description="A BPEL, BPMN, Step Functions or saved JSON file.")
-    process: Name | None = Field(None, description="The pool to read from a BPMN file.")
+    process: Name | None = Field(None, description="The pool or state machine to read.")
     probabilities: Name | None = Field(None, description="A Prosimos JSON file, for BPMN.")
     services: SkipValidation[
         Name | ServicesFile | QwsServices | PowerTuningServices | Rows | None

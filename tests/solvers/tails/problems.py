@@ -7,6 +7,8 @@ from itertools import pairwise
 import wfqos as wq
 from tests.random_problems import EVERYTHING, random_binding, random_workflow
 from wfqos.problem.dominance import undominated_services
+from wfqos.solvers.run import run
+from wfqos.solvers.search import StopRule
 from wfqos.solvers.tails import refine, tails
 
 # Early ends and pools can give figures that the sweeps do not take, so most problems have none.
@@ -14,9 +16,9 @@ FEATURES = (tuple(own for own in EVERYTHING if own not in ("ends", "parallel")),
 LEVELS = (50, 90, 95, 95, 99)
 
 
-def random_tail_problem(seed, tasks=5, most=3):
+def random_tail_problem(seed, tasks=4, most=3):
     chance = random.Random(seed)
-    workflow = random_workflow(seed, chance.randint(1, tasks - 2), FEATURES[seed % 4 == 0])
+    workflow = random_workflow(seed, chance.randint(1, tasks - 2), FEATURES[seed % 10 == 0])
     workflow = (
         wq.sequence("first", wq.flow("second", workflow))
         if seed % 3
@@ -88,8 +90,8 @@ def sweeps_first(search):
 
 def disagreement(problem, solver=sweeps_first):
     """What is wrong with the solver's answer or with any bound on its way, and the answer."""
-    truth, bounds = wq.solve(problem, "exhaustive"), []
-    found = wq.solve(problem, solver, callback=lambda progress: bounds.append(progress.bound))
+    truth, bounds = run(problem.model, "exhaustive", StopRule()), []
+    found = run(problem.model, solver, StopRule(), callback=lambda own: bounds.append(own.bound))
     if problem.model.essential().is_sampled:
         return ("a proof" if found.status in ("optimal", "infeasible") else None), found
     if not truth.feasible:

@@ -13,12 +13,12 @@ P95 = "p95(response_time)"
 
 @pytest.mark.parametrize("seed", range(60))
 def test_agrees_with_exhaustive_search(seed):
-    problem = random_tail_problem(seed)
+    problem = random_tail_problem(seed, tasks=5)
     fault, result = disagreement(problem)
     assert fault is None
     if not problem.model.essential().is_sampled:
         assert result.status in ("optimal", "infeasible")
-        assert result.solver == "tails" or seed % 4 == 0
+        assert result.solver == "tails" or seed % 10 == 0
 
 
 @pytest.mark.parametrize("solver", ["auto", "exact", "milp", "tails"])

@@ -16,7 +16,7 @@ from wfqos.json_values import plain
 from wfqos.mining.profiling.cases import count_cases, with_drawn_links
 from wfqos.mining.profiling.evidence import Evidence
 from wfqos.mining.profiling.executions import count_executions
-from wfqos.mining.profiling.figures import Counted
+from wfqos.mining.profiling.figures import ProfileFigure
 from wfqos.mining.profiling.moves import Rules
 from wfqos.mining.profiling.services import sample_rows, service_rows
 from wfqos.mining.profiling.sources import LogKind, Sources, find_sources, read_logs
@@ -43,7 +43,7 @@ class LogProfile:
 
     profile: Mapping[str, Any]
     cases: int
-    figures: tuple[Counted, ...] = field(repr=False)
+    figures: tuple[ProfileFigure, ...] = field(repr=False)
     misfits: Mapping[str, str] = field(repr=False)
     ignored: Mapping[str, int]
     services: list[dict[str, Any]] = field(repr=False)

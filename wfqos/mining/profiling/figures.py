@@ -11,7 +11,7 @@ from wfqos.workflow.activities import Loop
 
 
 @dataclass(frozen=True)
-class Counted:
+class ProfileFigure:
     """One figure of a profile, with the `visits` behind it and how often each option came up.
 
     `value` is None if the log does not tell it, and then `reason` says why.
@@ -56,43 +56,43 @@ class Tally:
             else:
                 self._taken.update({(section, name, option): cases for option in taken})
 
-    def branches(self, name: str, labels: list[str]) -> Counted:
+    def branches(self, name: str, labels: list[str]) -> ProfileFigure:
         section = Section.BRANCHES
         counts = [self._taken[section, name, index] for index in range(len(labels))]
         shares = [_rounded(count / (self._visits[section, name] or 1)) for count in counts]
         return self._counted(section, name, list(zip(labels, counts, strict=True)), shares)
 
-    def share(self, section: Section, name: str, label: str) -> Counted:
+    def share(self, section: Section, name: str, label: str) -> ProfileFigure:
         count = self._taken[section, name, 0]
         share = _rounded(count / (self._visits[section, name] or 1))
         return self._counted(section, name, [(label, count)], share)
 
-    def waits(self, name: str) -> list[Counted]:
+    def waits(self, name: str) -> list[ProfileFigure]:
         """Nothing unless they were timed, which only a history of states does."""
         visits = self._visits[Section.DELAYS, name]
         mean = _rounded(self._waited[name] / (visits or 1))
         return [self._counted(Section.DELAYS, name, [], mean)] if visits else []
 
-    def loop(self, loop: Loop) -> Counted:
+    def loop(self, loop: Loop) -> ProfileFigure:
         name = f"{loop.name}"
         seen = self._passes[name]
         options = [(f"{n} pass{'' if n == 1 else 'es'}", seen[n]) for n in sorted(seen)]
         value = _loop_figures(loop, seen, self._cut[name]) if seen else {}
         if seen and value is None:
             reason = "every visit ended early"
-            return Counted("loops", name, seen.total(), tuple(options), None, reason)
+            return ProfileFigure("loops", name, seen.total(), tuple(options), None, reason)
         return self._counted(Section.LOOPS, name, options, value)
 
     def _counted(
         self, section: Section, name: str, options: list[tuple[str, int]], value: Any
-    ) -> Counted:
+    ) -> ProfileFigure:
         visits = self._visits[section, name]
         if unclear := self._unclear[section, name]:
             reason = f"the calls do not show which way it went in {unclear:,} of the cases"
-            return Counted(section.value, name, visits, (), None, reason)
+            return ProfileFigure(section.value, name, visits, (), None, reason)
         if not visits:
-            return Counted(section.value, name, 0, (), None, "no case reaches it")
-        return Counted(section.value, name, visits, tuple(options), value)
+            return ProfileFigure(section.value, name, 0, (), None, "no case reaches it")
+        return ProfileFigure(section.value, name, visits, tuple(options), value)
 
 
 def _loop_figures(

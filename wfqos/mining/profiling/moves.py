@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any, assert_never
 
 from wfqos.mining.profiling.constructs import rules_for
-from wfqos.mining.profiling.figures import Counted, Tally
+from wfqos.mining.profiling.figures import ProfileFigure, Tally
 from wfqos.mining.profiling.links import LinkRules
 from wfqos.mining.profiling.states import (
     FAILED,
@@ -52,7 +52,7 @@ class Rules:
     def moves(self, node: Node[Any], links: Settled, call: NextCall) -> list[Move]:
         return self._forced(node, links, call, UNNAMED) or list(self._optional(node, links, call))
 
-    def figures(self, tally: Tally) -> list[Counted]:
+    def figures(self, tally: Tally) -> list[ProfileFigure]:
         """Every figure that a profile of this workflow can have, in document order."""
         return [figure for rules in self._constructs.values() for figure in rules.figures(tally)]
 

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar, Generic, TypeVar
 
-from wfqos.mining.profiling.figures import Counted, Tally
+from wfqos.mining.profiling.figures import ProfileFigure, Tally
 from wfqos.mining.profiling.links import LinkRules
 from wfqos.mining.profiling.states import Move, NextCall, Node, Phase, Settled, Stage
 from wfqos.workflow.activities import Activity, Task
@@ -28,7 +28,7 @@ class Construct(ABC, Generic[Kind, Stage]):
         """The ways to begin. `handling` is the fault of the handler that it stands in."""
 
     @abstractmethod
-    def figures(self, tally: Tally) -> list[Counted]:
+    def figures(self, tally: Tally) -> list[ProfileFigure]:
         """The profile's figures for this activity, without those of its children."""
 
     def go_on(self, node: Node[Stage], links: Settled) -> Iterator[Move]:

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from wfqos.mining.profiling.choices import task_called
 from wfqos.mining.profiling.constructs.base import Construct, Kind
-from wfqos.mining.profiling.figures import Counted, Tally
+from wfqos.mining.profiling.figures import ProfileFigure, Tally
 from wfqos.mining.profiling.states import EXIT, Move, NextCall, Node, Settled, Stage
 from wfqos.workflow.activities import Delay, Exit, Task, Throw
 
 
 class _Basic(Construct[Kind, Stage]):
-    def figures(self, tally: Tally) -> list[Counted]:
+    def figures(self, tally: Tally) -> list[ProfileFigure]:
         return []
 
 
@@ -43,7 +43,7 @@ class DelayRules(_Basic[Delay, None]):
     def start(self, links: Settled, handling: str) -> Iterator[Move]:
         yield Move(self.over(), links)
 
-    def figures(self, tally: Tally) -> list[Counted]:
+    def figures(self, tally: Tally) -> list[ProfileFigure]:
         return tally.waits(f"{self.activity.name}") if self.activity.duration is None else []
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from wfqos.mining.profiling.choices import Pass, Section, branches_taken, loop_went
 from wfqos.mining.profiling.constructs.base import Construct, label_of
-from wfqos.mining.profiling.figures import Counted, Tally
+from wfqos.mining.profiling.figures import ProfileFigure, Tally
 from wfqos.mining.profiling.states import Move, NextCall, Node, Phase, Settled, Stage, waiting
 from wfqos.workflow.activities import Flow, Loop, Sequence, Switch, Task
 
@@ -24,7 +24,7 @@ class SequenceRules(Construct[Sequence, AtStep]):
     def after_parts(self, node: Node[AtStep], links: Settled) -> Iterator[Move]:
         yield self._go_to(node.stage.number + 1, links)
 
-    def figures(self, tally: Tally) -> list[Counted]:
+    def figures(self, tally: Tally) -> list[ProfileFigure]:
         return []
 
     def _go_to(self, number: int, links: Settled) -> Move:
@@ -37,7 +37,7 @@ class FlowRules(Construct[Flow, None]):
     def start(self, links: Settled, handling: str) -> Iterator[Move]:
         yield Move(self.running(None, *map(waiting, self.activity.branches)), links)
 
-    def figures(self, tally: Tally) -> list[Counted]:
+    def figures(self, tally: Tally) -> list[ProfileFigure]:
         drawn = [link for link in self.activity.links if link.conditional]
         return [tally.share(Section.LINKS, link.name, "true") for link in drawn]
 
@@ -50,7 +50,7 @@ class SwitchRules(Construct[Switch, None]):
             choice = branches_taken(self.activity.name, index)
             yield Move(self.running(None, waiting(body)), settled, (choice,))
 
-    def figures(self, tally: Tally) -> list[Counted]:
+    def figures(self, tally: Tally) -> list[ProfileFigure]:
         labels = [branch.label or label_of(branch.body) for branch in self.activity.branches]
         return [tally.branches(f"{self.activity.name}", labels)]
 
@@ -59,7 +59,7 @@ class _AnyLoop(Construct[Loop, Stage]):
     def on_fault(self, node: Node[Stage], links: Settled, fault: str) -> Move:
         return Move(self.over(fault), links, (loop_went(self.activity.name, Pass.CUT_SHORT),))
 
-    def figures(self, tally: Tally) -> list[Counted]:
+    def figures(self, tally: Tally) -> list[ProfileFigure]:
         return [tally.loop(self.activity)]
 
     def _again(self, stage: Stage, links: Settled, *under_way: Node[object]) -> Move:

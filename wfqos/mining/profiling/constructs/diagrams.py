@@ -9,7 +9,7 @@ import networkx as nx
 
 from wfqos.mining.profiling.choices import Choice, Section, branches_taken, handler_ran
 from wfqos.mining.profiling.constructs.base import Construct, label_of
-from wfqos.mining.profiling.figures import Counted, Tally
+from wfqos.mining.profiling.figures import ProfileFigure, Tally
 from wfqos.mining.profiling.links import LinkRules
 from wfqos.mining.profiling.states import (
     FAILURES,
@@ -73,7 +73,7 @@ class DiagramRules(Construct[Diagram, Marking]):
                 yield from self._starts(step, used, node, links)
                 return
 
-    def figures(self, tally: Tally) -> list[Counted]:
+    def figures(self, tally: Tally) -> list[ProfileFigure]:
         found = [
             tally.branches(f"{step.activity.name}", [self._label(arc) for arc in arcs.values()])
             for step in self.activity.steps

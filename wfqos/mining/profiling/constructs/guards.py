@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from wfqos.mining.profiling.constructs.base import Construct, Kind
 from wfqos.mining.profiling.constructs.blocks import AtStep
-from wfqos.mining.profiling.figures import Counted, Tally
+from wfqos.mining.profiling.figures import ProfileFigure, Tally
 from wfqos.mining.profiling.states import (
     FAILED,
     FAILURES,
@@ -25,7 +25,7 @@ from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
 
 
 class _Guard(Construct[Kind, Stage]):
-    def figures(self, tally: Tally) -> list[Counted]:
+    def figures(self, tally: Tally) -> list[ProfileFigure]:
         return []
 
 

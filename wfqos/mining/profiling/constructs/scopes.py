@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, assert_never
 
 from wfqos.mining.profiling.choices import Section, handler_ran
 from wfqos.mining.profiling.constructs.base import Construct
-from wfqos.mining.profiling.figures import Counted, Tally
+from wfqos.mining.profiling.figures import ProfileFigure, Tally
 from wfqos.mining.profiling.states import (
     FAILURES,
     UNNAMED,
@@ -62,7 +62,7 @@ class ScopeRules(Construct[Scope, ScopeStage]):
     def fault_handled(self, node: Node[ScopeStage]) -> str | None:
         return node.stage.fault if isinstance(node.stage, Handling) else None
 
-    def figures(self, tally: Tally) -> list[Counted]:
+    def figures(self, tally: Tally) -> list[ProfileFigure]:
         return [tally.share(Section.HANDLERS, f"{h.name}", "ran") for h in self.activity.handlers]
 
     def _after_body(self, links: Settled) -> Iterator[Move]:
