@@ -9,7 +9,7 @@ from tests.random_problems import EVERYTHING, random_workflow
 from wfqos import fallback, race, timeout
 from wfqos.formats.profile import with_profile
 from wfqos.mining.profiling.constructs import rules_for
-from wfqos.simulation import ledger, loops, simulate_with
+from wfqos.simulation import ledger, loops, simulate, simulate_with
 from wfqos.workflow.activities import Delay, Handler, Scope, Task, Trigger
 from wfqos.workflow.diagram import Arc, Diagram, Gate, Step
 from wfqos.workflow.kinds import KINDS
