@@ -116,7 +116,7 @@ class Splits:
                 return self._drawn_again(node, arcs)
         if 1 not in shares and not any(arc.default for arc in arcs):
             text = "an inclusive gateway with no default flow takes its likeliest if none is drawn"
-            self._model.assume(text, node)
+            self._model.assume(f"{text}, unless a profile gives its shares of visits", node)
         return Split(Gate.INCLUSIVE, arcs)
 
     def _drawn_again(self, node: Element, arcs: list[Arc]) -> Split:
