@@ -166,3 +166,32 @@ def test_a_branch_that_ends_at_the_moment_of_a_cancellation_keeps_its_calls():
 def test_without_availability_no_call_fails():
     rows = {"a": {"cost": 1}, "b": {"cost": 10}}
     assert figures(catching("a", "b"), rows=rows) == [1]
+
+
+def test_no_run_is_worse_than_mode_worst():
+    # No loops, as runs may go round more often than their maximum.
+    features = (
+        "sequence",
+        "fallback",
+        "race",
+        "flow",
+        "switch",
+        "handler",
+        "timeout",
+        "retry",
+        "end",
+    )
+    reached = 0
+    for seed in range(60):
+        workflow = failing_workflow(seed, 1 + seed % 4, features)
+        problem = wq.Problem(
+            workflow,
+            failing_services(seed, workflow, attributes=FIGURES),
+            mode="worst",
+            minimize="cost",
+        )
+        worst, sample = wq.evaluate(problem), simulate(problem, runs=3000, seed=seed)
+        for name in FIGURES[:2]:
+            assert sample.values(name).max() <= worst[name] * (1 + 1e-9), seed
+            reached += sample.values(name).max() == approx(worst[name])
+    assert reached > 80
