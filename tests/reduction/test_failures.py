@@ -1,6 +1,7 @@
 """Failures, cancellation and pools, against sums on paper and against the simulator."""
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -161,6 +162,18 @@ def test_a_branch_that_ends_at_the_moment_of_a_cancellation_keeps_its_calls():
     for last in (wq.timeout("y", 0), wq.flow("y", wq.timeout(wait(1), 0))):
         branches = (seq("x", last), wq.timeout("b", 100))
         assert figures(wq.fallback(wq.flow(*branches))) == approx([100, 11_010, 0])
+
+
+def test_a_guessed_handler_with_no_services_does_not_follow_a_failure():
+    ways = [replace(on_failure(task, backup), name=backup) for task, backup in ("ax", "bz")]
+    workflow = wq.Workflow(diagram("a b; x b; z", *ways))
+    rows = [{"task": task, "service": "s", "availability": SERVICES[task][2]} for task in "abxz"]
+    problem = wq.Problem(workflow, rows[:3])
+    assert wq.evaluate(problem)["availability"] == approx(0.8)
+    assert assumes(problem, "does not lead to 'z', as there are no services for 'z'")
+    assert wq.evaluate(problem.replace(services=rows))["availability"] == approx(1)
+    with pytest.raises(wq.InputError, match="'z' has no services"):
+        problem.replace(profile={"failures": {"z": True}})
 
 
 def test_without_availability_no_call_fails():

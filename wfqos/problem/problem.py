@@ -21,6 +21,7 @@ from wfqos.problem.constraints import add_constraint
 from wfqos.problem.draft import Draft
 from wfqos.problem.model import Objective
 from wfqos.problem.sources import Sources, read_overhead
+from wfqos.problem.unserved import without_unserved_handlers
 from wfqos.reduction.reduction import Reduction
 from wfqos.workflow.overrides import Locate, key_path
 from wfqos.workflow.workflow import Workflow
@@ -81,6 +82,7 @@ class Problem:
     ) -> None:
         workflow = as_workflow(workflow)
         self.workflow: Workflow = workflow if profile is None else with_profile(workflow, profile)
+        self._stated = self.workflow
         extra = None if overhead is None else read_overhead(overhead, _locate("overhead"))
         given = {"services": services, "samples": samples}
         declared = declared_attributes(attributes or {}, _locate)
@@ -115,7 +117,8 @@ class Problem:
         wider = self.replace()
         draft = wider._draft
         names = [name if name in draft.measures else draft.measure(name, place) for name in typed]
-        wider.model, wider.assumptions = draft.model(wider.model.objective), draft.assumptions()
+        wider.model = draft.model(wider.model.objective)
+        wider.assumptions = (*self._unserved, *draft.assumptions())
         return wider, names
 
     def services(self, task: str) -> tuple[str, ...]:
@@ -218,7 +221,7 @@ class Problem:
             raise InputError(f"'{key}' cannot be replaced", cure=suggest(key, known))
         other = copy.copy(self)
         if "profile" in changes:
-            other.workflow = with_profile(self.workflow, changes["profile"])
+            other._stated = with_profile(self._stated, changes["profile"])
         if changes.keys() & {"services", "samples"}:
             other._sources = self._sources.replace(changes, self.workflow)
             other.catalogue = other._sources.catalogue(self.workflow, self.catalogue.overhead)
@@ -254,11 +257,12 @@ class Problem:
         self.constraints: tuple[str, ...] = (
             (constraints,) if isinstance(constraints, str) else tuple(constraints)
         )
+        self.workflow, self._unserved = without_unserved_handlers(self._stated, self.catalogue)
         self._draft = Draft(self.workflow, self.catalogue, self.mode)
         for index, text in enumerate(self.constraints):
             add_constraint(self._draft, text, locate("constraints", index))
         self.model = self._draft.model(_objective(self._draft, self._goal, locate))
-        self.assumptions = self._draft.assumptions()
+        self.assumptions = (*self._unserved, *self._draft.assumptions())
 
 
 def read_mode(mode: str, place: Place) -> Mode:
