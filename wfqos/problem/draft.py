@@ -110,7 +110,8 @@ class Draft:
 
     def assumptions(self) -> tuple[Assumption, ...]:
         found = [*self.workflow.assumptions, *self.catalogue.assumptions, *self._assumptions]
-        found += [note for reduction in self._reductions.values() for note in reduction.assumptions]
+        reductions = self._reductions.values()
+        found += dict.fromkeys(note for own in reductions for note in own.assumptions)
         if RETRY_ATTRIBUTE not in self.catalogue.attributes:
             text = f"is never retried, as the catalogue has no {RETRY_ATTRIBUTE}"
             sites = (site for task in self.rows for site in self.workflow.sites[task])
