@@ -257,7 +257,7 @@ class Refinement:
             # The limits on the grid move by the grid's error in this binding.
             true, rough = self._judge(found.bindings[0]), found.figures[0]
             is_scaled = self._is_computed & (true > 0) & (rough > 0)
-            limits[is_scaled] = (self._limits * rough)[is_scaled] / true[is_scaled]
+            limits[is_scaled] = self._limits[is_scaled] * rough[is_scaled] / true[is_scaled]
         if self._reference is not reference:
             fresh = multipliers_at(self._estimates, self._objective, self._reference)
             self._multipliers = (self._multipliers + fresh) / 2
