@@ -65,12 +65,14 @@ def refine(
     candidates = _within_reach(search, candidates)
     with search.off_the_clock():
         from wfqos.solvers.tails.refinement import Refinement
+        from wfqos.solvers.tails.threads import without_blas_threads
         from wfqos.solvers.tails.warm_up import warm_up
 
         warm_up()
     search.solved_by = "tails"
     try:
-        return Refinement(search, candidates, most_bytes, seconds).run()
+        with without_blas_threads():
+            return Refinement(search, candidates, most_bytes, seconds).run()
     except UnsuitableError:
         return False
 

@@ -9,6 +9,8 @@ from wfqos.solvers.tails.sweep import Allowance
 
 # Losses are shares of all tasks' spread. The first is in proportion to the tasks, up to a most.
 _FIRST_LOSS_PER_TASK, _MOST_FIRST_LOSS = 0.003, 0.13
+# With fewer tasks it is far less, since a close sweep then costs no more than a rough one.
+_FEW_TASKS, _FEW_TASKS_POWER = 25, 2.5
 # Below this loss, states near the best are kept apart instead, within a margin that grows.
 _LEAST_LOSS = 1e-3
 # A stage's work grows about as its loss to this negative power, and a sweep's time as the second.
@@ -33,7 +35,9 @@ class Schedule:
     def __init__(self, spreads: Floats) -> None:
         self._spread = spreads[-1] or 1.0
         self._shares = _shares(spreads**_FIRST_POWER)
-        self._loss = min(_FIRST_LOSS_PER_TASK * len(spreads) / 2, _MOST_FIRST_LOSS)
+        tasks = len(spreads) / 2
+        self._loss = min(_FIRST_LOSS_PER_TASK * tasks, _MOST_FIRST_LOSS)
+        self._loss *= min(tasks / _FEW_TASKS, 1.0) ** _FEW_TASKS_POWER
         self._caution, self._gap = 1.0, np.inf
         self.is_heavy = False
 

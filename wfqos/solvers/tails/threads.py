@@ -5,9 +5,20 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
+from typing import cast
+
+from threadpoolctl import ThreadpoolController
 
 # The stages near the root wait for each other, so more threads would stand idle.
 THREADS = min(2, os.cpu_count() or 1)
+
+_LIBRARIES = ThreadpoolController()
+
+
+def without_blas_threads() -> AbstractContextManager[object]:
+    """numpy's own threads keep spinning after each product, and take the cores from these."""
+    return cast(AbstractContextManager[object], _LIBRARIES.limit(limits=1, user_api="blas"))
 
 
 def run_in_order(
