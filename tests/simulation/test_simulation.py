@@ -92,7 +92,12 @@ def disagreements(workflow, seed):
     for name, value in wq.evaluate(problem).items():
         found = sample.mean(name, ERRORS)
         slack = value * (0.01 if problem.model.measures[name].is_sampled else 1e-9)
-        if value != found.value and not found.low - slack <= value <= found.high + slack:
+        if problem.model.acts_on_failures and found.low == found.high:
+            # Runs that are all alike may have missed what happens in up to 3 of so many.
+            slack = max(slack, value * 3 / len(sample.calls))
+        if any(own.text.startswith(f"{name} is the worst among") for own in problem.assumptions):
+            assert value <= found.value
+        elif value != found.value and not found.low - slack <= value <= found.high + slack:
             yield name, value, found
 
 

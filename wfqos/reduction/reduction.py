@@ -74,6 +74,13 @@ class Reduction:
             case Kind.PROBABILITY if self.mode is Mode.WORST and self._handles(attribute):
                 return self._worst_availability(attribute)
             case Kind.BOTTLENECK:
+                if self._cancelling or any(
+                    isinstance(e, Guarded | Deadline) for e in self._episodes
+                ):
+                    self._assume(
+                        f"{attribute.name} is the worst among all tasks that can run, even one "
+                        "that the chosen services never reach, as nothing fails or is late"
+                    )
                 return self._weakest(attribute)
             case Kind.AVERAGE:
                 return self._average(attribute)
