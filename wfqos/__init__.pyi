@@ -18,6 +18,7 @@ from wfqos.analysis.validation import MeasuredCheck as MeasuredCheck
 from wfqos.analysis.validation import SimulatedAttribute as SimulatedAttribute
 from wfqos.analysis.validation import Validation as Validation
 from wfqos.analysis.validation import validate as validate
+from wfqos.assumptions import Assumption as Assumption
 from wfqos.attributes import Attribute as Attribute
 from wfqos.attributes import Kind as Kind
 from wfqos.benchmark.comparison import Comparison as Comparison
@@ -94,7 +95,6 @@ from wfqos.solvers.search import Search as Search
 from wfqos.solvers.solve import solve as solve
 from wfqos.version import __version__ as __version__
 from wfqos.workflow.activities import Retry as Retry
-from wfqos.workflow.completion import Assumption as Assumption
 from wfqos.workflow.dsl import delay as delay
 from wfqos.workflow.dsl import exit as exit
 from wfqos.workflow.dsl import flow as flow

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from wfqos.arrays import Floats
+from wfqos.assumptions import Assumption
 from wfqos.attributes import Kind
 from wfqos.errors import InputError
 from wfqos.formats.logs.measurements import Measured, read_measurements
@@ -28,7 +29,6 @@ from wfqos.simulation.measures import (
 )
 from wfqos.simulation.sample import FOR_95_PERCENT, Sample
 from wfqos.units import read_figure
-from wfqos.workflow.completion import Assumption
 
 DEFAULT_RUNS = 100_000
 MAX_RUNS = 10_000_000

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import yaml
 
+from wfqos.assumptions import Assumption
 from wfqos.benchmark.generator import Generated
 from wfqos.figures import duration
 from wfqos.formats.tables import csv_bytes
 from wfqos.formats.workflow_json import write_workflow_json
 from wfqos.printable import printable
-from wfqos.workflow.completion import Assumption
 from wfqos.workflow.profile import Profile
 from wfqos.workflow.workflow import Workflow
 

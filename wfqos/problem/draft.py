@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from functools import partial
 
+from wfqos.assumptions import Assumption
 from wfqos.attributes import KNOWN_ATTRIBUTES, RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.errors import InputError, Place, suggest
 from wfqos.expressions.failures import Chosen, Computed, acts_on_failures
@@ -22,7 +23,6 @@ from wfqos.problem.timing import Services, described, last_moment
 from wfqos.reduction.failures.deadlines import TimeLimit
 from wfqos.reduction.reduction import Reduction
 from wfqos.workflow.activities import Activity
-from wfqos.workflow.completion import Assumption
 from wfqos.workflow.workflow import Workflow
 
 _PERCENTILE = re.compile(r"p(\d+(?:\.\d+)?)\s*\((.*)\)", re.IGNORECASE)

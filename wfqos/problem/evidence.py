@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterator, Mapping
 
 from wfqos.arrays import Indices
+from wfqos.assumptions import Assumption
 from wfqos.attributes import Attribute, Kind
 from wfqos.errors import Place, quoted, warn
 from wfqos.formats.catalogue import Catalogue
-from wfqos.workflow.completion import Assumption
 
 # With fewer measured calls beyond a percentile, a handful of them decides it.
 _CALLS_BEYOND = 5

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from wfqos.assumptions import Assumption
 from wfqos.errors import quoted
 from wfqos.formats.catalogue.catalogue import Catalogue
 from wfqos.formats.profile import with_profile
 from wfqos.modes import Mode
 from wfqos.problem.matching import tasks_meant
 from wfqos.reduction.reduction import Reduction
-from wfqos.workflow.completion import Assumption
 from wfqos.workflow.workflow import Workflow
 
 # With more handlers, it is not worked out which of them can stay.

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
+from wfqos.assumptions import Assumption
 from wfqos.errors import quoted
 from wfqos.reduction.episodes import carrying, is_failure, is_throw
 from wfqos.reduction.resolved import Routed, renamed
-from wfqos.workflow.completion import Assumption
 from wfqos.workflow.diagram import Arc, Diagram, Gate
 
 # For each step, the early endings that it may have.

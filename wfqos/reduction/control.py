@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import assert_never, cast
 
+from wfqos.assumptions import Assumption
 from wfqos.errors import InputError, quoted
 from wfqos.limits import deep_stack
 from wfqos.modes import Mode
@@ -32,7 +33,6 @@ from wfqos.workflow.activities import (
     Task,
     Throw,
 )
-from wfqos.workflow.completion import Assumption
 from wfqos.workflow.diagram import Diagram, Step
 from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
 from wfqos.workflow.kinds import AnyActivity

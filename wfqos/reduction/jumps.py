@@ -6,6 +6,7 @@ from collections.abc import Sequence as Several
 from dataclasses import replace
 from typing import assert_never
 
+from wfqos.assumptions import Assumption
 from wfqos.errors import InputError
 from wfqos.reduction.carriers import with_carriers
 from wfqos.reduction.catchers import Catcher, OpenScope, Scopes
@@ -28,7 +29,6 @@ from wfqos.workflow.activities import (
     Trigger,
     changed,
 )
-from wfqos.workflow.completion import Assumption
 from wfqos.workflow.diagram import Boundary, Diagram, Step
 from wfqos.workflow.failures import Fallback, Race, Retried, Timeout
 from wfqos.workflow.kinds import is_guard, known

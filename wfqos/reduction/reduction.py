@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection
 from functools import cached_property, partial
 
+from wfqos.assumptions import Assumption
 from wfqos.attributes import RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.expressions.builder import Builder
 from wfqos.expressions.failures import Ratio
@@ -26,7 +27,6 @@ from wfqos.reduction.outcomes import TooManyOutcomesError
 from wfqos.reduction.rules import Rules, TrueMean
 from wfqos.reduction.runs import Runs
 from wfqos.workflow.activities import Activity
-from wfqos.workflow.completion import Assumption
 from wfqos.workflow.diagram import Diagram
 from wfqos.workflow.kinds import has_chance, is_guard
 from wfqos.workflow.workflow import Workflow

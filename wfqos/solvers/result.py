@@ -8,12 +8,12 @@ from enum import StrEnum
 from html import escape
 from typing import Any, NoReturn
 
+from wfqos.assumptions import Assumption
 from wfqos.figures import counted, duration, number, percent
 from wfqos.json_values import plain
 from wfqos.printable import printable
 from wfqos.problem.evaluation import Violation
 from wfqos.problem.tails import Tail
-from wfqos.workflow.completion import Assumption
 
 # A result is called optimal when its bound is within this share of its objective.
 OPTIMAL_GAP = 1e-6

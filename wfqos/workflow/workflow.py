@@ -5,11 +5,12 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+from wfqos.assumptions import Assumption
 from wfqos.errors import InputError, warn
 from wfqos.limits import deep_stack
 from wfqos.workflow.activities import Activity, Task
 from wfqos.workflow.checks import check_figures, check_size
-from wfqos.workflow.completion import Assumption, complete
+from wfqos.workflow.completion import complete
 from wfqos.workflow.drawing.svg import svg_of
 from wfqos.workflow.graph.building import build_graph
 from wfqos.workflow.graph.edits import read_graph

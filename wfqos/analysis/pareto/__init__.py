@@ -15,6 +15,7 @@ from wfqos.analysis.pareto.merging import merged_front
 from wfqos.analysis.pareto.sweep import Sweep
 from wfqos.analysis.questions import Budget
 from wfqos.arrays import Bindings, Floats, Indices, Mask
+from wfqos.assumptions import Assumption
 from wfqos.errors import InputError, Place
 from wfqos.json_values import plain
 from wfqos.problem.dominance import undominated_services
@@ -24,7 +25,6 @@ from wfqos.problem.regions import merged
 from wfqos.problem.screening import promising_services
 from wfqos.solvers.local import locally_best
 from wfqos.solvers.result import FrozenDict
-from wfqos.workflow.completion import Assumption
 
 _PLACE = Place(detail="attributes")
 _ROUGH_POINTS = 60

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from wfqos.assumptions import Assumption
 from wfqos.attributes import KNOWN_ATTRIBUTES
 from wfqos.errors import InputError, Place, quoted, warn
 from wfqos.formats.aws_lambda.exports import Export
@@ -18,7 +19,6 @@ from wfqos.formats.aws_lambda.reports import Report, find_reports, json_values
 from wfqos.formats.catalogue import Catalogue
 from wfqos.formats.catalogue.samples import Calls
 from wfqos.formats.text import decode, read_bytes
-from wfqos.workflow.completion import Assumption
 
 MAX_LOG_BYTES = 250_000_000
 

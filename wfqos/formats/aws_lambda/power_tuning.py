@@ -14,13 +14,13 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from wfqos.assumptions import Assumption
 from wfqos.errors import InputError, Place, quoted
 from wfqos.formats.aws_lambda.exports import Export
 from wfqos.formats.catalogue import Catalogue, read_catalogue
 from wfqos.formats.documents import parse_document
 from wfqos.formats.tables import Table
 from wfqos.formats.text import decode, read_bytes
-from wfqos.workflow.completion import Assumption
 
 _MAX_BYTES = 16_000_000
 _LINK = re.compile(r'#[A-Za-z0-9+/=%]+?(?:;|%3B)[^\s"<>]*')

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from wfqos.assumptions import Assumption
 from wfqos.attributes import Attribute, Kind
 from wfqos.errors import Place
-from wfqos.workflow.completion import Assumption
 
 # The kinds whose figure may differ from call to call.
 VARYING = (Kind.DURATION, Kind.ADDITIVE)

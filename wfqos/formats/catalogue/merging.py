@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from wfqos.assumptions import Assumption
 from wfqos.attributes import Kind
 from wfqos.errors import InputError, near_match, quoted, warn
 from wfqos.formats.catalogue.catalogue import Catalogue, rows_by_task
 from wfqos.formats.catalogue.columns import one_spelling
 from wfqos.formats.catalogue.figures import Floats
 from wfqos.formats.catalogue.samples import UNNAMED, TasksMeant, service_label
-from wfqos.workflow.completion import Assumption
 
 # A listed figure this close to the measured one is that figure, rounded.
 _AGREEMENT = 0.01

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wfqos.assumptions import Assumption
 from wfqos.attributes import KNOWN_ATTRIBUTES, RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.errors import InputError, Place, quoted, warn
 from wfqos.formats.catalogue.catalogue import VARYING, Catalogue, rows_by_task
@@ -20,7 +21,6 @@ from wfqos.formats.catalogue.model_prices import ModelPrices
 from wfqos.formats.catalogue.sources import SAMPLES, source_table
 from wfqos.formats.catalogue.tokens import priced_figures
 from wfqos.formats.tables import Table
-from wfqos.workflow.completion import Assumption
 
 # The name of a task's one service, where the samples name none.
 UNNAMED = "measured"

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wfqos.assumptions import Assumption
 from wfqos.attributes import KNOWN_ATTRIBUTES, Attribute, Kind
 from wfqos.errors import InputError, Place, quoted
 from wfqos.formats.catalogue.catalogue import Catalogue
@@ -15,7 +16,6 @@ from wfqos.formats.catalogue.figures import Floats
 from wfqos.formats.catalogue.headers import Heading
 from wfqos.formats.catalogue.model_prices import ModelPrices
 from wfqos.formats.tables import Table
-from wfqos.workflow.completion import Assumption
 
 _COUNTS = {"input_tokens": "prompt_tokens", "output_tokens": "completion_tokens"}
 _COST = KNOWN_ATTRIBUTES["cost"]
