@@ -241,7 +241,7 @@ class Refinement:
                 return
             self._cells, self._bound_grid, is_in_the_way = 2 * self._cells, None, False
 
-    def _look_for_bindings(self, guide: Guide, allowance: Allowance) -> Sweep:
+    def _look_for_bindings(self, guide: Guide, allowance: Allowance) -> None:
         def sweep_of() -> Sweep:
             allowed = agreeing_services(self._model, self._relaxed, self._reference)
             return Sweep(self._estimates, guide, allowance, self._most_bytes, self._check, allowed)
@@ -261,7 +261,6 @@ class Refinement:
         if self._reference is not reference:
             fresh = multipliers_at(self._estimates, self._objective, self._reference)
             self._multipliers = (self._multipliers + fresh) / 2
-        return sweep
 
     def _swept(self, sweep_of: Callable[[], Sweep], in_threads: bool = False) -> Sweep:
         """Rules that are too many to keep apart are left out of bounds, and fixed in bindings."""
