@@ -15,7 +15,7 @@ from wfqos.attributes import Attribute
 from wfqos.errors import InputError
 from wfqos.expressions.evaluator import make_evaluator
 from wfqos.expressions.failures import acts_on_failures, is_monotone
-from wfqos.expressions.nodes import Expression, Tables, leaves_of
+from wfqos.expressions.nodes import Column, Expression, Leaf, Tables, leaves_of
 from wfqos.expressions.variables import has_statistics
 from wfqos.workflow.activities import Activity
 
@@ -169,6 +169,17 @@ class Model:
         expressions = [measure.expression for measure in self.measures.values()]
         evaluate = make_evaluator(expressions, self.tasks, self.tables, expected_rows)
         return lambda bindings: dict(zip(self.measures, evaluate(bindings).T, strict=True))
+
+    def leaf_values(self, binding: Bindings) -> Callable[[Leaf], Column]:
+        """Gives each leaf's value in one binding, as a batch of one row."""
+        columns = self.columns
+        return lambda leaf: self.tables[leaf][binding[[columns[leaf.task]]]]
+
+    def drop_unsupported(self, kept: Sequence[Mask]) -> None:
+        """Goes through the pair rules once, and unmarks the services that have no partner left."""
+        for rule in self.pair_rules:
+            kept[rule.first][:] &= rule.allowed[:, kept[rule.second]].any(axis=1)
+            kept[rule.second][:] &= rule.allowed[kept[rule.first]].any(axis=0)
 
     def score(self, values: Values, rows: int) -> Floats:
         return self.objective.sign * self.objective.value(values, rows)

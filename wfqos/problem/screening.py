@@ -49,9 +49,7 @@ def _promising(model: Model, incumbent: float, check_time: Callable[[], None]) -
     kept = np.split(fits, np.cumsum(model.sizes)[:-1])
     for restriction in model.restrictions:
         kept[restriction.task] &= restriction.allowed
-    for rule in model.pair_rules:
-        kept[rule.first] &= rule.allowed[:, kept[rule.second]].any(axis=1)
-        kept[rule.second] &= rule.allowed[kept[rule.first]].any(axis=0)
+    model.drop_unsupported(kept)
     return kept
 
 

@@ -67,14 +67,10 @@ def tails(problem: Problem, binding: Mapping[str, str] | None = None) -> tuple[T
 
 
 def tails_of(model: Model, numbers: Bindings) -> tuple[Tail, ...]:
-    found, columns = [], model.columns
+    found, chosen = [], model.leaf_values(numbers)
     for name, measure in model.measures.items():
         if measure.level and isinstance(root := measure.computed, Statistic):
-            values = walk(
-                nodes_of(*root.children),
-                lambda leaf: model.tables[leaf][numbers[[columns[leaf.task]]]],
-                1,
-            )
+            values = walk(nodes_of(*root.children), chosen, 1)
             found.append(
                 _tail(model, name, measure.level, distribution_of(values[root.children[0]][0]))
             )

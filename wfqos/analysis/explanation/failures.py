@@ -26,9 +26,9 @@ def shares_with_failures(
     model: Model, numbers: Bindings, measure: Measure, budget: Budget
 ) -> dict[str, float] | None:
     """By how much the figure falls as a task's own does, or else rises if that never failed."""
-    root, columns, name = measure.expression, model.columns, measure.attribute.name
-    nodes = nodes_of(root)
-    chosen = {leaf: model.tables[leaf][numbers[[columns[leaf.task]]]] for leaf in leaves_of(root)}
+    root, name = measure.expression, measure.attribute.name
+    nodes, value_of = nodes_of(root), model.leaf_values(numbers)
+    chosen = {leaf: value_of(leaf) for leaf in leaves_of(root)}
     is_chance = measure.attribute.kind is Kind.PROBABILITY
     change = _flawless if is_chance else _smaller
     of_service = cache(partial(_flawless_service if is_chance else _smaller_service, name))

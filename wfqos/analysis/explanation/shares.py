@@ -85,9 +85,9 @@ def _shares_by_scaling(
 
     For a percentile, that is the task's part of the time of the runs that end just there.
     """
-    columns, nodes = model.columns, nodes_of(root)
+    value_of, nodes = model.leaf_values(numbers), nodes_of(root)
     leaves = [node for node in nodes if isinstance(node, Leaf)]
-    chosen = {leaf: model.tables[leaf][numbers[[columns[leaf.task]]]] for leaf in leaves}
+    chosen = {leaf: value_of(leaf) for leaf in leaves}
 
     def scaled(task: str, leaf: Leaf) -> Column:
         if leaf.task != task:
@@ -131,8 +131,8 @@ def _weights(
     model: Model, numbers: Bindings, root: Expression
 ) -> tuple[dict[Leaf, float], dict[Expression, Floats]]:
     """How much of each leaf's value counts in the root's, and the values of all nodes."""
-    nodes, columns = nodes_of(root), model.columns
-    values = walk(nodes, lambda leaf: model.tables[leaf][numbers[[columns[leaf.task]]]], 1)
+    nodes = nodes_of(root)
+    values = walk(nodes, model.leaf_values(numbers), 1)
     weights: dict[Expression, float] = defaultdict(float, {root: 1.0})
     for node in reversed(nodes):
         if node.children and weights[node]:

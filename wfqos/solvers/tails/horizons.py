@@ -29,10 +29,9 @@ def horizons_near(
     statistics = [node for node in nodes if isinstance(node, Statistic)]
     aims = {figure.expression for figure in figures if figure.weight}
     is_free = {own: not own.level or own in aims or own not in limits for own in statistics}
-    columns = model.columns
     values = walk(
         nodes_of(*(own for own in statistics if is_free[own])),
-        lambda leaf: model.tables[leaf][binding[[columns[leaf.task]]]],
+        model.leaf_values(binding),
         1,
     )
     horizons: Horizons = {}

@@ -32,6 +32,4 @@ def _drop_unsupported(model: Model, allowed: list[Mask]) -> None:
     """Arc consistency: each service that is left has a partner under every rule."""
     left = -1
     while left != (left := sum(int(own.sum()) for own in allowed)):
-        for rule in model.pair_rules:
-            allowed[rule.first] &= rule.allowed[:, allowed[rule.second]].any(axis=1)
-            allowed[rule.second] &= rule.allowed[allowed[rule.first]].any(axis=0)
+        model.drop_unsupported(allowed)
