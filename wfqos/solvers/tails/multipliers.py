@@ -44,12 +44,15 @@ def descend(
 def _moved(grid: Grid, binding: Bindings, tasks: Indices, wanted: Bindings) -> Bindings:
     """Moves fewer tasks if together they overshoot, as nothing can be learnt far past a limit."""
     anchored = list(grid.anchors)
-    before = grid.states_of(binding)[-1].numbers[0, anchored]
-    furthest = np.maximum(before, _OVERSHOOT * grid.limits[anchored])
+
+    def figures(own: Bindings) -> Floats:
+        return grid.states_of(own)[-1].numbers[0, anchored] if anchored else np.zeros(0)
+
+    furthest = np.maximum(figures(binding), _OVERSHOOT * grid.limits[anchored])
     while len(tasks):
         moved = binding.copy()
         moved[tasks] = wanted[tasks]
-        if not anchored or (grid.states_of(moved)[-1].numbers[0, anchored] <= furthest).all():
+        if (figures(moved) <= furthest).all():
             return moved
         tasks = tasks[: len(tasks) // 2]
     return binding
