@@ -20,7 +20,7 @@ from wfqos.solvers.tails.guide import Guide, guide_at, joined, widened
 from wfqos.solvers.tails.horizons import Horizons, horizons_near
 from wfqos.solvers.tails.multipliers import descend, multipliers_at
 from wfqos.solvers.tails.rules import agreeing_services
-from wfqos.solvers.tails.schedule import Schedule, rough_allowance
+from wfqos.solvers.tails.schedule import ROUGH_SHARE, Schedule, rough_allowance
 from wfqos.solvers.tails.stages import compile_stages
 from wfqos.solvers.tails.sweep import Allowance, Candidates, Sweep
 from wfqos.solvers.tails.terms import figures_of
@@ -33,8 +33,8 @@ _SMALL_ERROR, _MOST_REFINEMENTS = 0.002, 4
 _BLUR_SHARE = 0.05
 # The first grid for bounds has about so many cells for each task, as its errors add up.
 _CELLS_PER_TASK = 8
-# Sweeps that look for bindings merge more boldly; the first has this share of the spread to lose.
-_ROUGH_SHARE, _ROUGH_LOSS = 0.5, 0.03
+# The first sweep that looks for bindings has this share of the spread to lose.
+_ROUGH_LOSS = 0.03
 _CALIBRATIONS = 4
 # With more tasks, the first sweep is worth a second thread, and takes too long to wait for.
 _FEW_TASKS = 30
@@ -167,7 +167,7 @@ class Refinement:
             seconds = search.seconds - began
             if search.is_proved:
                 return True
-            rough = Allowance(np.abs(sweep.losses), _ROUGH_SHARE, allowance.trust)
+            rough = Allowance(np.abs(sweep.losses), ROUGH_SHARE, allowance.trust)
             # Near the end, the guide must have undervalued whatever holds the bound down.
             if search.gap < _NEAR_THE_END:
                 culprits.append(self._guide_at(lowest.bindings[0]))

@@ -24,11 +24,13 @@ _SHARE, _TRUST = 0.35, 0.1
 _STALLED, _CAUTION = 0.9, 0.7
 # A large stage gets more than its part of the loss, since its states are far more.
 _FIRST_POWER = 1.2
+# Sweeps that look for bindings merge more boldly.
+ROUGH_SHARE = 0.5
 
 
 def rough_allowance(spreads: Floats, loss: float) -> Allowance:
     """For a sweep that looks for bindings, and proves nothing."""
-    return Allowance(loss * spreads[-1] * _shares(spreads), 0.5, 1.0)
+    return Allowance(loss * spreads[-1] * _shares(spreads), ROUGH_SHARE, 1.0)
 
 
 class Schedule:
