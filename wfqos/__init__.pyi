@@ -75,6 +75,7 @@ from wfqos.problem.compiled import Evaluator as Evaluator
 from wfqos.problem.evaluation import Violation as Violation
 from wfqos.problem.evaluation import evaluate as evaluate
 from wfqos.problem.file import load_problem as load_problem
+from wfqos.problem.model import CountRule as CountRule
 from wfqos.problem.model import Limit as Limit
 from wfqos.problem.model import Measure as Measure
 from wfqos.problem.model import Model as Model

@@ -39,5 +39,8 @@ KNOWN_ATTRIBUTES = {
     for name in names.split()
 }
 
+# Unless the user says otherwise, these are the first to settle a tie.
+MONEY_ATTRIBUTES = ("cost", "price")
+
 # The attribute whose value decides whether a call has to be tried again.
 RETRY_ATTRIBUTE = "availability"

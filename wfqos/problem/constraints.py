@@ -18,6 +18,7 @@ _CONDITION = f"{EQUALS}|{IN}"
 _CONNECTIVE = r"(?<=\s)(?:requires|excludes)(?=\s)"
 _SAME = re.compile(r"same (.+?) (?:for (.+)|per partner ?link)", re.IGNORECASE)
 _DIFFERENT = re.compile(r"different (.+?) for (.+)", re.IGNORECASE)
+_COUNT = re.compile(r"count\s*\((.*)\)\s*([<>=!≤≥≠]*)(.*)", re.IGNORECASE)
 _EXAMPLE = "Write it like 'response_time <= 2 s' or 'availability >= 95%'."
 _EXAMPLES = (
     "Write it like 'response_time <= 2 s', 'availability >= 95%', 'region == eu' "
@@ -29,7 +30,9 @@ def add_constraint(draft: Draft, text: str, place: Place) -> None:
     if not isinstance(text, str):
         raise InputError(f"cannot read the constraint '{text}'", place, _EXAMPLES)
     comparisons = list(splits(text, _COMPARISON))
-    if implication := _implication(text):
+    if count := _COUNT.fullmatch(text.strip()):
+        Rules(draft, text, place).count(count[1].strip(), *_counts(count[2], count[3], text, place))
+    elif implication := _implication(text):
         condition, connective, consequence = implication
         Rules(draft, text, place).implies(condition, consequence, connective == "requires")
     elif _is_condition(text):
@@ -46,6 +49,15 @@ def add_constraint(draft: Draft, text: str, place: Place) -> None:
         Rules(draft, text, place).different(different[1], different[2])
     else:
         raise InputError(f"cannot read the constraint '{text}'", place, _EXAMPLES)
+
+
+def _counts(operator: str, figure: str, text: str, place: Place) -> tuple[int | None, int | None]:
+    """The least and the most that a count may be."""
+    if operator not in (*_OPERATORS, "==", "=") or not re.fullmatch(r"\s*[0-9]{1,9}", figure):
+        cure = "Compare the count with a whole number, like 'count(provider) <= 2'."
+        raise InputError(f"cannot read the constraint '{text}'", place, cure)
+    least = None if operator[0] in "<≤" else int(figure) + (operator == ">")
+    return least, None if operator[0] in ">≥" else int(figure) - (operator == "<")
 
 
 def _is_condition(text: str) -> bool:

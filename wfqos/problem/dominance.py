@@ -42,6 +42,11 @@ def undominated_services(model: Model) -> list[Indices]:
         permits += [(rule.second, row) for row in rule.allowed]
     for column, allowed in permits:
         merits[column][allowed.tobytes()] = allowed.astype(np.float64)
+    for count in model.count_rules:
+        for column in count.tasks:
+            # Only a service with the same value can stand in for another.
+            for merit in (count.values[column] * 1.0, count.values[column] * -1.0):
+                merits[column][merit.tobytes()] = merit
     return [
         undominated_rows(np.column_stack(list(found.values()))) if found else np.zeros(1, np.intp)
         for found in merits

@@ -17,7 +17,7 @@ from wfqos.modes import Mode
 from wfqos.problem.evidence import thin_data
 from wfqos.problem.leaves import leaf_table
 from wfqos.problem.matching import rows_of_tasks
-from wfqos.problem.model import Limit, Measure, Model, Objective, PairRule, Restriction
+from wfqos.problem.model import CountRule, Limit, Measure, Model, Objective, PairRule, Restriction
 from wfqos.problem.probes import figure_range
 from wfqos.problem.timing import Services, described, last_moment
 from wfqos.reduction.failures.deadlines import TimeLimit
@@ -38,6 +38,8 @@ class Draft:
         self.limits: list[Limit] = []
         self.restrictions: list[Restriction] = []
         self.pair_rules: list[PairRule] = []
+        self.count_rules: list[CountRule] = []
+        self.preferred: list[str] = []
         self._assumptions: list[Assumption] = []
         self._reductions: dict[tuple[Mode, Activity | None], Reduction] = {}
         self._services = Services(catalogue)
@@ -133,6 +135,8 @@ class Draft:
             limits=tuple(self.limits),
             restrictions=tuple(self.restrictions),
             pair_rules=tuple(self.pair_rules),
+            count_rules=tuple(self.count_rules),
+            preferred=tuple(self.preferred),
         )
 
     def _tabulated(self, expression: Expression) -> Expression:

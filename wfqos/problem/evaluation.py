@@ -97,6 +97,7 @@ def assess(model: Model, numbers: Bindings) -> Assessment:
         for rule in model.pair_rules
         if not rule.allowed[numbers[rule.first], numbers[rule.second]]
     ]
+    broken += [Violation(r.text) for r in model.count_rules if r.excess(numbers[np.newaxis])[0]]
     chosen = zip(model.tasks, model.services, numbers.tolist(), strict=True)
     return Assessment(
         binding={task: names[number] for task, names, number in chosen},

@@ -57,7 +57,7 @@ Weight = Annotated[
     Field(ge=0, allow_inf_nan=False),
     BeforeValidator(_weight, json_schema_input_type=float | str),
 ]
-Constraints = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)]
+Texts = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)]
 
 
 class Declaration(Section):
@@ -97,7 +97,8 @@ class ProblemFile(Section):
     minimize: Name | None = Field(None, description="The one attribute to minimise.")
     maximize: Name | None = Field(None, description="The one attribute to maximise.")
     objective: Name | None = Field(None, description="The name of a paper's fitness formula.")
-    constraints: Constraints = Field([], description="Limits and rules, such as 'cost <= 10'.")
+    then: Texts = Field([], description="The attributes that settle ties, in turn.")
+    constraints: Texts = Field([], description="Limits and rules, such as 'cost <= 10'.")
 
 
 def is_problem_file(path: FilePath) -> bool:
@@ -152,6 +153,7 @@ def load_problem(path: FilePath, *, mode: str | None = None) -> Problem:
         minimize=file.minimize,
         maximize=file.maximize,
         objective=file.objective,
+        then=file.then,
         constraints=file.constraints,
         _locate=locate,
     )

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wfqos.arrays import Bindings, Floats, Indices, Mask
-from wfqos.attributes import Attribute
+from wfqos.attributes import MONEY_ATTRIBUTES, Attribute
 from wfqos.errors import InputError
 from wfqos.expressions.evaluator import make_evaluator
 from wfqos.expressions.failures import acts_on_failures, is_monotone
@@ -86,6 +86,39 @@ class PairRule:
     text: str
 
 
+@dataclass(frozen=True, eq=False)
+class CountRule:
+    """At most, or else at least, `bound` distinct values among the chosen services.
+
+    `values[column][service]` numbers a service's value from 0 up. It is -1 throughout for a task
+    that the rule is not about.
+    """
+
+    values: tuple[Indices, ...]
+    is_upper: bool
+    bound: int
+    text: str
+
+    @cached_property
+    def tasks(self) -> list[int]:
+        """The columns that the rule is about."""
+        return [column for column, own in enumerate(self.values) if (own >= 0).any()]
+
+    def excess(self, bindings: Bindings) -> Indices:
+        """For each binding, the fewest tasks that would need another value; 0 where it is met."""
+        chosen = np.empty((len(bindings), len(self.tasks)), dtype=np.intp)
+        for place, column in enumerate(self.tasks):
+            chosen[:, place] = self.values[column][bindings[:, column]]
+        chosen.sort(axis=1)
+        is_first = np.diff(chosen, axis=1, prepend=-1) != 0
+        if not self.is_upper:
+            return np.maximum(self.bound - is_first.sum(axis=1), 0)
+        uses = np.zeros_like(chosen)
+        uses[is_first] = np.diff(np.flatnonzero(is_first), append=chosen.size)
+        uses.sort(axis=1)
+        return np.asarray(uses[:, : max(len(self.tasks) - self.bound, 0)].sum(axis=1))
+
+
 @dataclass(frozen=True)
 class Objective:
     """constant + Σ coefficient·measure, or a `formula` that moves as those coefficients' signs say.
@@ -125,6 +158,7 @@ class Model:
     """Tasks are columns and services are numbers. A task may have no leaf in any measure.
 
     `figures[attribute][column]` holds the catalogue's value for each service of a task.
+    `preferred` has the measures that the user named in `then`.
     """
 
     tasks: tuple[str, ...]
@@ -136,6 +170,15 @@ class Model:
     limits: tuple[Limit, ...] = ()
     restrictions: tuple[Restriction, ...] = ()
     pair_rules: tuple[PairRule, ...] = ()
+    count_rules: tuple[CountRule, ...] = ()
+    preferred: tuple[str, ...] = ()
+
+    @property
+    def then(self) -> tuple[str, ...]:
+        """The measures that settle ties, in turn: those named, money, and the other attributes."""
+        others = sorted(self.figures, key=lambda name: name not in MONEY_ATTRIBUTES)
+        names = dict.fromkeys((*self.preferred, *others))
+        return tuple(name for name in names if name in self.measures)
 
     @property
     def sizes(self) -> NDArray[np.int64]:
@@ -185,7 +228,7 @@ class Model:
         return self.objective.sign * self.objective.value(values, rows)
 
     def violation(self, bindings: Bindings, values: Values) -> Floats:
-        """0 for a feasible binding; else the limits' excesses, plus 1 for each broken rule."""
+        """0 for a feasible binding; else the limits' excesses, and 1 or more per broken rule."""
         total = np.zeros(len(bindings))
         for limit in self.limits:
             total += limit.excess(values[limit.measure])
@@ -193,6 +236,8 @@ class Model:
             total += ~restriction.allowed[bindings[:, restriction.task]]
         for rule in self.pair_rules:
             total += ~rule.allowed[bindings[:, rule.first], bindings[:, rule.second]]
+        for count in self.count_rules:
+            total += count.excess(bindings)
         return total
 
     def essential(self) -> Model:
@@ -224,5 +269,9 @@ class Model:
             pair_rules=tuple(
                 replace(rule, allowed=rule.allowed[np.ix_(kept[rule.first], kept[rule.second])])
                 for rule in self.pair_rules
+            ),
+            count_rules=tuple(
+                replace(rule, values=tuple(map(np.take, rule.values, kept)))
+                for rule in self.count_rules
             ),
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 
 from wfqos.attributes import KNOWN_ATTRIBUTES
@@ -15,6 +15,8 @@ from wfqos.workflow.overrides import Locate
 # Composites that differ by no more than this share differ by rounding alone.
 _SAME = 1e-13
 
+THEN_EXAMPLE = "List attributes in the order in which they settle ties, like [availability, cost]."
+
 
 def single(draft: Draft, key: str, typed: str, locate: Locate) -> Objective:
     """The objective of the key `minimize` or `maximize`."""
@@ -23,6 +25,19 @@ def single(draft: Draft, key: str, typed: str, locate: Locate) -> Objective:
     name = draft.measure(typed, locate(key))
     weights = {draft.measures[name].attribute.name: 1.0 if key == "maximize" else -1.0}
     return Objective(f"{key} {name}", key == "maximize", {name: 1.0}, weights=weights)
+
+
+def tie_breakers(draft: Draft, then: Iterable[object], locate: Locate) -> list[str]:
+    """The measures that the key `then` names."""
+    names: list[str] = []
+    for index, typed in enumerate(then):
+        place = locate("then", index)
+        if not isinstance(typed, str):
+            raise InputError(f"'{typed}' is not the name of an attribute", place, THEN_EXAMPLE)
+        if (name := draft.measure(typed, place)) in names:
+            raise InputError(f"then names {name} twice", place, "Keep the first.")
+        names.append(name)
+    return names
 
 
 def shares(draft: Draft, weights: Mapping[str, float] | None, locate: Locate) -> dict[str, float]:

@@ -27,6 +27,16 @@ from wfqos.workflow.overrides import Locate, key_path
 from wfqos.workflow.workflow import Workflow
 
 _GOALS = ("weights", "minimize", "maximize", "objective")
+_REPLACEABLE = (
+    "services",
+    "samples",
+    "overhead",
+    "profile",
+    "mode",
+    "constraints",
+    "then",
+    *_GOALS,
+)
 
 
 class Problem:
@@ -47,6 +57,8 @@ class Problem:
         minimize: The one figure to make least, in the place of `weights`.
         maximize: The one figure to make greatest, in the place of `weights`.
         objective: The name of a paper's formula, which uses `weights`.
+        then: The attributes that settle ties among the best bindings, in turn and each in its
+            better direction. The others follow: cost or price, and then as in the catalogue.
         constraints: Limits such as `"response_time <= 2 s"`, and rules about services.
 
     Raises:
@@ -77,6 +89,7 @@ class Problem:
         minimize: str | None = None,
         maximize: str | None = None,
         objective: str | None = None,
+        then: Iterable[str] | None = None,
         constraints: Iterable[str] = (),
         _locate: Locate = key_path,
     ) -> None:
@@ -89,6 +102,7 @@ class Problem:
         self._sources = Sources(declared).replace(given, self.workflow)
         self.catalogue = self._sources.catalogue(self.workflow, extra)
         self._goal = dict(zip(_GOALS, (weights, minimize, maximize, objective), strict=True))
+        self.then: tuple[str, ...] = _read_then(then, _locate("then"))
         self._compile(mode, constraints, _locate)
 
     @property
@@ -216,9 +230,12 @@ class Problem:
             >>> wq.generate_problem(3, 4).replace(minimize="cost", mode="expected")
             <Problem: 3 tasks, minimize cost, mode expected>
         """
-        known = ("services", "samples", "overhead", "profile", "mode", "constraints", *_GOALS)
-        for key in changes.keys() - set(known):
-            raise InputError(f"'{key}' cannot be replaced", cure=suggest(key, known))
+        return self.changed(changes, key_path)
+
+    def changed(self, changes: Mapping[str, Any], locate: Locate) -> Problem:
+        """As `replace`, where `locate` tells the place of each key, for errors."""
+        for key in changes.keys() - set(_REPLACEABLE):
+            raise InputError(f"'{key}' cannot be replaced", cure=suggest(key, _REPLACEABLE))
         other = copy.copy(self)
         if "profile" in changes:
             other._stated = with_profile(self._stated, changes["profile"])
@@ -226,14 +243,16 @@ class Problem:
             other._sources = self._sources.replace(changes, self.workflow)
             other.catalogue = other._sources.catalogue(self.workflow, self.catalogue.overhead)
         if "overhead" in changes:
-            extra = read_overhead(changes["overhead"], key_path("overhead"))
+            extra = read_overhead(changes["overhead"], locate("overhead"))
             other.catalogue = dataclasses.replace(other.catalogue, overhead=extra)
         if goal := {key: changes[key] for key in _GOALS if key in changes}:
             # Weights and a paper's formula go together, so a change of one keeps the other.
             kept = () if goal.keys() & {"minimize", "maximize"} else ("weights", "objective")
             other._goal = dict.fromkeys(_GOALS) | {key: self._goal[key] for key in kept} | goal
+        if "then" in changes:
+            other.then = _read_then(changes["then"], locate("then"))
         mode = changes.get("mode", self.mode)
-        other._compile(mode, changes.get("constraints", self.constraints), key_path)
+        other._compile(mode, changes.get("constraints", self.constraints), locate)
         return other
 
     def __repr__(self) -> str:
@@ -249,7 +268,7 @@ class Problem:
         return {key: value for key, value in vars(self).items() if key not in ("model", "_draft")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"then": ()} | state)
         self._compile(self.mode, self.constraints, key_path)
 
     def _compile(self, mode: str, constraints: Iterable[str], locate: Locate) -> None:
@@ -261,7 +280,9 @@ class Problem:
         self._draft = Draft(self.workflow, self.catalogue, self.mode)
         for index, text in enumerate(self.constraints):
             add_constraint(self._draft, text, locate("constraints", index))
-        self.model = self._draft.model(_objective(self._draft, self._goal, locate))
+        objective = _objective(self._draft, self._goal, locate)
+        self._draft.preferred = objectives.tie_breakers(self._draft, self.then, locate)
+        self.model = self._draft.model(objective)
         self.assumptions = (*self._unserved, *self._draft.assumptions())
 
 
@@ -270,6 +291,13 @@ def read_mode(mode: str, place: Place) -> Mode:
         return Mode(mode)
     except ValueError:
         raise InputError(f"'{mode}' is not a mode", place, suggest(str(mode), Mode)) from None
+
+
+def _read_then(then: Iterable[str] | None, place: Place) -> tuple[str, ...]:
+    # A set has no order, and a mapping's values would be lost.
+    if isinstance(then, Mapping | set | frozenset) or not isinstance(then, Iterable | None):
+        raise InputError("then takes a list", place, objectives.THEN_EXAMPLE)
+    return (then,) if isinstance(then, str) else tuple(() if then is None else then)
 
 
 def declared_attributes(

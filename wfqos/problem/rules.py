@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import chain, combinations, pairwise, product
 
 import numpy as np
 
-from wfqos.arrays import Mask
+from wfqos.arrays import Indices, Mask
 from wfqos.errors import InputError, Place, quoted, suggest, warn
 from wfqos.problem.draft import Draft
-from wfqos.problem.model import PairRule, Restriction
+from wfqos.problem.model import CountRule, PairRule, Restriction
 from wfqos.problem.wording import (
     find_part,
     listed,
@@ -82,6 +83,28 @@ class Rules:
             raise InputError("the workflow has no partner links", self._place, cure)
         for tasks in partners.values():
             self._tie(name, tasks)
+
+    def count(self, subject: str, least: int | None, most: int | None) -> None:
+        """Bounds the number of distinct values in a column, for all tasks or those of a part."""
+        if not subject:
+            cure = "Name a column of text, like 'count(provider) <= 2'."
+            raise InputError(f"'{self._text}' does not say what to count", self._place, cure)
+        values = self._numbered(*self._subject(subject))
+        if least is not None:
+            self._draft.count_rules.append(CountRule(values, False, least, self._text))
+        if most is not None:
+            self._draft.count_rules.append(CountRule(values, True, max(most, 0), self._text))
+
+    def _numbered(self, column: str, tasks: list[str]) -> tuple[Indices, ...]:
+        """The values that no other task can have, and empty cells, count alike: as a task's own."""
+        cells = {task: self._cells(column, task) for task in tasks}
+        takers = Counter(cell for own in cells.values() for cell in set(own) if cell)
+        numbers: dict[str | tuple[str], int] = {}
+        found = {task: np.full(len(rows), -1, np.intp) for task, rows in self._draft.rows.items()}
+        for task, own in cells.items():
+            keys = (cell if takers[cell] > 1 else (task,) for cell in own)
+            found[task][:] = [numbers.setdefault(key, len(numbers)) for key in keys]
+        return tuple(found.values())
 
     def _groups(self, word: str, names: str) -> list[list[str]]:
         """The tasks of each name in a list."""
