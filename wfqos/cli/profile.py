@@ -39,7 +39,7 @@ def profile(
     """Count branches, loop passes and calls in logs, histories or traces."""
     import json
 
-    from wfqos.formats.text import write_new
+    from wfqos.formats.text import write_all_new
     from wfqos.mining.profiling import profile_log
     from wfqos.mining.profiling.sources import find_sources
     from wfqos.report.discovery import progress_bar
@@ -66,8 +66,7 @@ def profile(
         files[services] = services_csv(found, str(logs[0]))
     if samples:
         files[samples] = samples_csv(found, str(logs[0]))
-    for path, data in files.items():
-        write_new(path, data, overwrite=force)
+    write_all_new(files, overwrite=force)
     if as_json:
         print_json(found)
     else:

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from wfqos.errors import InputError, Place, near_match, warn
+from wfqos.formats.writing import reason_of, write_whole
 
 FilePath = str | os.PathLike[str]
 
@@ -40,7 +41,7 @@ def read_bytes(path: FilePath, limit: int) -> bytes:
     except (OSError, ValueError) as error:
         if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
             raise InputError("this is a folder", place, "Name a file in it.") from None
-        cause = f"the file cannot be read ({_reason(error)})"
+        cause = f"the file cannot be read ({reason_of(error)})"
         raise InputError(cause, place, "Check its path and its permissions.") from None
     if len(data) <= limit and data.startswith(_GZIP):
         data = _unpacked(data, limit, place)
@@ -74,24 +75,18 @@ def decode(data: bytes, file: str | None, encoding: str | None = None) -> str:
 
 def write_new(path: FilePath, data: bytes | str, *, overwrite: bool = False) -> None:
     """Writes a file, and the folders above it. One that exists is kept, unless `overwrite`."""
-    content = data.encode() if isinstance(data, str) else data
+    write_all_new({Path(path): data}, overwrite=overwrite)
+
+
+def write_all_new(files: Mapping[Path, bytes | str], *, overwrite: bool = False) -> None:
+    """Writes all of the files or, if one of them exists or cannot be written whole, none."""
     if not overwrite:
-        _refuse_existing(path)
-    try:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        with Path(path).open("wb" if overwrite else "xb") as file:
-            file.write(content)
-    except (OSError, ValueError) as error:
-        cause = f"the file cannot be written ({_reason(error)})"
-        raise InputError(cause, Place(os.fspath(path)), "Choose another place.") from None
-
-
-def write_all_new(files: Mapping[Path, bytes | str]) -> None:
-    """Writes all of the files or, if one of them exists, none."""
-    for path in files:
-        _refuse_existing(path)
-    for path, data in files.items():
-        write_new(path, data)
+        for path in files:
+            _refuse_existing(path)
+    contents = {
+        path: data.encode() if isinstance(data, str) else data for path, data in files.items()
+    }
+    write_whole(contents, overwrite)
 
 
 def _unpacked(data: bytes, limit: int, place: Place) -> bytes:
@@ -109,10 +104,6 @@ def _refuse_existing(path: FilePath) -> None:
     if os.path.lexists(path):
         cure = "Choose another place, or move the file away."
         raise InputError("the file exists, and is not overwritten", Place(os.fspath(path)), cure)
-
-
-def _reason(error: Exception) -> str:
-    return str(getattr(error, "strerror", None) or error).lower()
 
 
 def missing_file_cure(path: Path) -> str:
