@@ -1,8 +1,5 @@
 """The command line. Exit status: 0 done, 1 no feasible binding, 2 bad input."""
 
-import io
-import os
-import sys
 import warnings
 from collections.abc import Callable
 from functools import wraps
@@ -13,6 +10,7 @@ import typer
 from typer.core import TyperGroup
 
 from wfqos.cli.common import BAD_INPUT, print_json, say
+from wfqos.cli.streams import guarded_streams
 from wfqos.errors import InputError, InputWarning
 from wfqos.version import __version__
 
@@ -73,9 +71,6 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 warnings.simplefilter("always", InputWarning)
                 warnings.showwarning = show
                 command(**options)
-        except BrokenPipeError:
-            # The reader has seen enough, as `head` does; the exit must not flush again.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except (InputError, OSError) as error:
             say(f"error: {error}")
             if options.get("as_json"):
@@ -91,6 +86,5 @@ for _name in _COMMANDS.split():
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="wfqos")
+    with guarded_streams():
+        app(prog_name="wfqos")
