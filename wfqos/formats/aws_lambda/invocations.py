@@ -15,6 +15,7 @@ from wfqos.attributes import KNOWN_ATTRIBUTES
 from wfqos.errors import InputError, Place, quoted, warn
 from wfqos.formats.aws_lambda.exports import Export
 from wfqos.formats.aws_lambda.insights import field_table, has_cold_starts, table_reports
+from wfqos.formats.aws_lambda.prices import cost_units
 from wfqos.formats.aws_lambda.reports import Report, find_reports, json_values
 from wfqos.formats.catalogue import Catalogue
 from wfqos.formats.catalogue.samples import Calls
@@ -60,7 +61,8 @@ def read_lambda_reports(exports: Sequence[Export], *, cold_starts: bool = True) 
         None,
     )
     notes += [Assumption(text, place) for text in texts]
-    return replace(catalogue, assumptions=(*notes, *catalogue.assumptions))
+    units = cost_units(export.prices.currency for export in exports if export.prices)
+    return replace(catalogue, assumptions=(*notes, *catalogue.assumptions), units=units)
 
 
 def _distinct_calls(

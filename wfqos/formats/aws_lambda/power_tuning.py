@@ -17,6 +17,7 @@ import numpy as np
 from wfqos.assumptions import Assumption
 from wfqos.errors import InputError, Place, quoted
 from wfqos.formats.aws_lambda.exports import Export
+from wfqos.formats.aws_lambda.prices import cost_units
 from wfqos.formats.catalogue import Catalogue, read_catalogue
 from wfqos.formats.documents import parse_document
 from wfqos.formats.tables import Table
@@ -72,6 +73,7 @@ def read_power_tuning(exports: Sequence[Export]) -> Catalogue:
         means_only=frozenset(range(len(rows))),
         assumptions=tuple(notes),
         places=dict(enumerate(places)),
+        units=cost_units([*currencies, *(e.prices.currency for e in exports if e.prices)]),
     )
 
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from wfqos.errors import InputError, suggest
+from wfqos.formats.catalogue.units import plain_unit
 from wfqos.formats.documents import Locate, validate
 
 Architecture = Literal["x86_64", "arm64"]
@@ -40,12 +42,19 @@ class LambdaPrices:
     gb_second: float
     request: float
     basis: str
+    currency: str = ""
 
     def cost(self, billed_ms: Any, megabytes: Any) -> Any:
         return billed_ms / 1000 * megabytes / 1024 * self.gb_second + self.request
 
     def __str__(self) -> str:
         return f"{self.gb_second:.6g} per GB-second ({self.basis}) and {self.request:.6g} per call"
+
+
+def cost_units(currencies: Iterable[str]) -> dict[str, str]:
+    """A catalogue's `units`: the currency, if all costs are known to be in one."""
+    first, *others = {plain_unit(currency) for currency in currencies} or {""}
+    return {"cost": first} if first and not others else {}
 
 
 def read_lambda_prices(
@@ -67,5 +76,6 @@ def read_lambda_prices(
     rate = own.gb_second.get(architecture) if isinstance(own.gb_second, dict) else own.gb_second
     request = _REQUEST if own.request is None else own.request
     if rate is None:
-        return LambdaPrices(_GB_SECOND[architecture], request, f"USD, {architecture}, us-east-1")
+        basis = f"USD, {architecture}, us-east-1"
+        return LambdaPrices(_GB_SECOND[architecture], request, basis, "$")
     return LambdaPrices(rate, request, "as given")

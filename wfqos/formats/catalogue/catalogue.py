@@ -27,6 +27,7 @@ class Catalogue:
     is its entry in `values`. `overhead` is added to every duration of every call; neither `values`
     nor `samples` include it. `means_only` has the rows whose duration is a trimmed mean, from
     which no percentile follows. `places` has the rows that `file` and `lines` do not locate.
+    `units` has the unit that the source names for an attribute, such as `$`, `%` or `/s`.
 
     A source that another is yet to complete has NaN in `values` for what it does not give.
     """
@@ -44,6 +45,7 @@ class Catalogue:
     means_only: frozenset[int] = frozenset()
     assumptions: tuple[Assumption, ...] = ()
     places: Mapping[int, Place] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def tasks(self) -> list[str]:

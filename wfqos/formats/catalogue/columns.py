@@ -86,6 +86,7 @@ def _warn_of_misspelling(table: Table, column: int, absent: list[str]) -> None:
 def read_figures(
     table: Table, headings: dict[int, Heading], decimal: str | None, *, gaps: bool
 ) -> list[tuple[Heading, Floats]]:
+    """Each column's figures, with its heading, whose `unit` is then that of those figures."""
     columns = {column: Numerals(table, column) for column in headings}
 
     def file_marks() -> set[str]:
@@ -94,7 +95,11 @@ def read_figures(
     figures = []
     for column, numerals in columns.items():
         reader = Figures(table, column, headings[column], numerals)
-        figures.append(
-            (headings[column], reader.checked(numerals.numbers(decimal, file_marks), gaps=gaps))
-        )
+        checked = reader.checked(numerals.numbers(decimal, file_marks), gaps=gaps)
+        figures.append((replace(headings[column], unit=reader.unit), checked))
     return figures
+
+
+def units_of(headings: Iterable[Heading]) -> dict[str, str]:
+    """A catalogue's `units`, from the headings that `read_figures` gave."""
+    return {h.attribute.name: h.unit for h in headings if h.unit and not h.spread}

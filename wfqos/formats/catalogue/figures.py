@@ -33,6 +33,15 @@ class Figures:
     def _place(self) -> Place:
         return self._table.place(None, self._column)
 
+    @property
+    def unit(self) -> str:
+        """The plain unit of a checked column. Durations and probabilities are converted."""
+        if self._kind in (Kind.DURATION, Kind.PROBABILITY):
+            return ""
+        # Other text in a header's brackets may be any remark.
+        in_header = self._header_unit if is_known_unit(self._header_unit, self._kind) else ""
+        return next((u for u in self._numerals.units or () if u and u != GRADE), in_header)
+
     def checked(self, numbers: Floats, *, gaps: bool = False) -> Floats:
         """With `gaps`, an empty cell stays NaN."""
         if not (gaps or self._heading.spread):

@@ -9,7 +9,7 @@ import numpy as np
 
 from wfqos.assumptions import Assumption
 from wfqos.attributes import Kind
-from wfqos.errors import InputError, near_match, quoted, warn
+from wfqos.errors import InputError, Place, near_match, quoted, warn
 from wfqos.formats.catalogue.catalogue import Catalogue, rows_by_task
 from wfqos.formats.catalogue.columns import one_spelling
 from wfqos.formats.catalogue.figures import Floats
@@ -67,6 +67,7 @@ def merged(listed: Catalogue, measured: Catalogue, tasks_meant: TasksMeant) -> C
         means_only=frozenset(means_only | {target[row] for row in measured.means_only}),
         assumptions=(*listed.assumptions, *measured.assumptions, *notes),
         places={**listed.places, **added},
+        units=_common_units(listed, measured),
     )
 
 
@@ -116,6 +117,15 @@ def _aligned(
             services.append(service)
         target.append(row)
     return tasks, services, target, notes
+
+
+def _common_units(listed: Catalogue, measured: Catalogue) -> dict[str, str]:
+    units = {**measured.units, **listed.units}
+    for name, unit in measured.units.items():
+        if unit != units[name]:
+            cause = f"{name} is in '{units.pop(name)}' here, and in '{unit}' as measured"
+            warn(cause, Place(listed.file), "Nothing is converted, so give both in one unit.")
+    return units
 
 
 def _warn_of_disagreement(listed: Catalogue, name: str, old: Floats, new: Floats) -> None:

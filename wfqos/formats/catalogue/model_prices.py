@@ -17,6 +17,7 @@ from wfqos.errors import InputError, Place, quoted, suggest
 from wfqos.formats.catalogue.columns import read_figures, read_names
 from wfqos.formats.catalogue.figures import MAX_FIGURE, Floats
 from wfqos.formats.catalogue.headers import Heading
+from wfqos.formats.catalogue.units import is_currency, plain_unit
 from wfqos.formats.documents import parse_document
 from wfqos.formats.tables import MAX_TABLE_BYTES, Table, parse_table
 from wfqos.formats.text import FilePath, decode, read_bytes
@@ -55,6 +56,7 @@ class ModelPrices:
 
     entries: Mapping[str, Mapping[str, Any]]
     file: str = field(compare=False)
+    currency: str = field(default="", compare=False)
 
     def keys_for(self, model: str, provider: str = "") -> list[str]:
         """The entries that a name can mean, with or without its provider before a slash."""
@@ -129,7 +131,7 @@ def read_model_prices(path: FilePath) -> ModelPrices:
         table = parse_table(data, file, {"model": ("model_name", "service")})
         if not len(table):
             raise InputError("there are no prices", table.place(), "Add a row for each model.")
-        return ModelPrices(_table_entries(table), file)
+        return ModelPrices(_table_entries(table), file, _table_currency(table))
     text = decode(data, file)
     try:
         # Like LiteLLM, this lets the last of two entries with one name count.
@@ -142,7 +144,12 @@ def read_model_prices(path: FilePath) -> ModelPrices:
     if not any("cost_per" in key or key == "tiered_pricing" for e in entries.values() for key in e):
         cure = f"Give each model's name with its {_INPUT} and {_OUTPUT}, as LiteLLM does."
         raise InputError("this is not a price list of models", Place(file), cure)
-    return ModelPrices(entries, file)
+    return ModelPrices(entries, file, "$")
+
+
+def _table_currency(table: Table) -> str:
+    words = table.keys[_rate_column(table, "input")[0]].split("_")
+    return next((unit for unit in map(plain_unit, words) if is_currency(unit)), "")
 
 
 def _table_entries(table: Table) -> dict[str, dict[str, float]]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from wfqos.attributes import Attribute
 from wfqos.errors import InputError
 from wfqos.formats.catalogue.catalogue import VARYING, Catalogue
-from wfqos.formats.catalogue.columns import one_spelling, read_headings, read_names
+from wfqos.formats.catalogue.columns import one_spelling, read_headings, read_names, units_of
 from wfqos.formats.catalogue.figures import Floats
 from wfqos.formats.catalogue.headers import NAME_COLUMNS
 from wfqos.formats.catalogue.margins import without_margins
@@ -48,6 +48,7 @@ def read_catalogue(
         values=read.values,
         spreads=read.spreads,
         text=read.text,
+        units={**read.units, **source.units},
         samples={n: s for n, s in source.samples.items() if read.attributes[n].kind in VARYING},
     )
 
@@ -85,6 +86,7 @@ def _catalogue(
         file=table.file,
         lines=table.lines,
         assumptions=tuple(notes),
+        units=units_of(heading for heading, _ in columns),
     )
 
 

@@ -13,7 +13,7 @@ from wfqos.assumptions import Assumption
 from wfqos.attributes import KNOWN_ATTRIBUTES, RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.errors import InputError, Place, quoted, warn
 from wfqos.formats.catalogue.catalogue import VARYING, Catalogue, rows_by_task
-from wfqos.formats.catalogue.columns import one_spelling, read_headings, read_names
+from wfqos.formats.catalogue.columns import one_spelling, read_headings, read_names, units_of
 from wfqos.formats.catalogue.figures import Floats, Mask
 from wfqos.formats.catalogue.headers import NAME_COLUMNS
 from wfqos.formats.catalogue.margins import without_margins
@@ -74,7 +74,8 @@ def read_samples(
         warn("this column is not read", table.place(None, table.keys.index(key)), cure)
     failed = None if outcome is None else _flags(table, outcome)
     catalogue = calls.catalogue({h.attribute: c for h, c in columns}, failed, text, table.file)
-    return replace(catalogue, assumptions=(*catalogue.assumptions, *notes))
+    units = units_of(heading for heading, _ in columns)
+    return replace(catalogue, assumptions=(*catalogue.assumptions, *notes), units=units)
 
 
 class Calls:

@@ -46,7 +46,7 @@ def priced_figures(
     tokens = [unknown if column is None else read[column][1] for column in columns]
     cost = next((c for h, c in figures if h.attribute.name == _COST.name and not h.spread), None)
     if cost is None:
-        figures.append((Heading(_COST), cost := unknown.copy()))
+        figures.append((Heading(_COST, unit=prices.currency), cost := unknown.copy()))
     return figures, _fill(cost, tokens, table, services, prices)
 
 

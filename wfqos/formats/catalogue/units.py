@@ -52,7 +52,11 @@ def is_known_unit(text: str, kind: Kind) -> bool:
             return unit == PERCENT
         case Kind.BOTTLENECK:
             return unit.startswith("/")
-    return not unit or unit in _AMOUNTS or bool(_CURRENCY.fullmatch(unit))
+    return not unit or unit in _AMOUNTS or is_currency(unit)
+
+
+def is_currency(unit: str) -> bool:
+    return bool(_CURRENCY.fullmatch(unit))
 
 
 def factor(unit: str, kind: Kind) -> float | None:
