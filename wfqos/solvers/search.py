@@ -89,6 +89,11 @@ class Search:
         self.history: list[Progress] = []
         self.solved_by: str | None = None
         self.was_interrupted = False
+        # The measures of the batch that was evaluated last.
+        self.last_values: Values = {}
+        # If they are wanted, a solver may list rows that include every best binding.
+        self.wants_optima = False
+        self.optima: Bindings | None = None
         self._callback = callback
         self._measure: Callable[[Bindings], Values] = model.evaluator(0)
         self._improved_at = 0
@@ -261,7 +266,7 @@ class Search:
         return _SLOW_BATCH if any(isinstance(node, Computed) for node in nodes) else sys.maxsize
 
     def _fitness(self, batch: Bindings) -> Fitness:
-        values = self._measure(batch)
+        self.last_values = values = self._measure(batch)
         return Fitness(self.model.score(values, len(batch)), self.model.violation(batch, values))
 
     def _keep_best(self, batch: Bindings, fitness: Fitness) -> None:
