@@ -69,9 +69,8 @@ def numbers_of(model: Model, binding: Mapping[str, str]) -> Bindings:
 
 def constraints_of(model: Model) -> list[str]:
     """Each constraint as it was typed, once."""
-    texts = [limit.text for limit in model.limits]
-    texts += [rule.text for rule in model.restrictions] + [rule.text for rule in model.pair_rules]
-    return list(dict.fromkeys(texts))
+    kinds = (model.limits, model.restrictions, model.pair_rules, model.count_rules)
+    return list(dict.fromkeys(constraint.text for kind in kinds for constraint in kind))
 
 
 def keeping(model: Model, constraints: Collection[str]) -> Model:
@@ -81,6 +80,7 @@ def keeping(model: Model, constraints: Collection[str]) -> Model:
         limits=tuple(limit for limit in model.limits if limit.text in constraints),
         restrictions=tuple(rule for rule in model.restrictions if rule.text in constraints),
         pair_rules=tuple(rule for rule in model.pair_rules if rule.text in constraints),
+        count_rules=tuple(rule for rule in model.count_rules if rule.text in constraints),
     )
 
 

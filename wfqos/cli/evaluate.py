@@ -7,7 +7,18 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from wfqos.cli.common import NOT_FEASIBLE, AsJson, BindingFile, ModeName, ProblemFile, print_json
+from wfqos.cli.common import (
+    NOT_FEASIBLE,
+    AsJson,
+    BindingFile,
+    Constraints,
+    Maximize,
+    Minimize,
+    ModeName,
+    ProblemFile,
+    print_json,
+    read_problem,
+)
 from wfqos.errors import Place
 
 if TYPE_CHECKING:
@@ -15,20 +26,25 @@ if TYPE_CHECKING:
 
 
 def evaluate(
-    file: ProblemFile, binding: BindingFile = None, mode: ModeName = None, as_json: AsJson = False
+    file: ProblemFile,
+    binding: BindingFile = None,
+    mode: ModeName = None,
+    constraints: Constraints = None,
+    minimize: Minimize = None,
+    maximize: Maximize = None,
+    as_json: AsJson = False,
 ) -> None:
     """Say what one choice of services delivers, and which constraints it breaks."""
     from wfqos.figures import counted
     from wfqos.formats.binding import read_binding
     from wfqos.json_values import plain
     from wfqos.problem.evaluation import assess, service_numbers
-    from wfqos.problem.file import load_problem
     from wfqos.problem.tails import tails_of
     from wfqos.report.answer import objective_line, print_binding
     from wfqos.report.tails import tail_sections
     from wfqos.report.text import print_line, print_list, print_sections
 
-    problem = load_problem(file, mode=mode)
+    problem = read_problem(file, mode, constraints, minimize, maximize)
     chosen = read_binding(binding) if binding else None
     place = Place(str(binding)) if binding else Place(detail="--binding")
     numbers = service_numbers(problem, chosen, place)

@@ -5,7 +5,19 @@ from typing import Annotated
 
 import typer
 
-from wfqos.cli.common import NOT_FEASIBLE, AsJson, ModeName, ProblemFile, TimeLimit, print_json, say
+from wfqos.cli.common import (
+    NOT_FEASIBLE,
+    AsJson,
+    Constraints,
+    Maximize,
+    Minimize,
+    ModeName,
+    ProblemFile,
+    TimeLimit,
+    print_json,
+    read_problem,
+    say,
+)
 from wfqos.errors import InputError, Place
 
 
@@ -17,6 +29,9 @@ def pareto(
     ] = None,
     time_limit: TimeLimit = 60.0,
     mode: ModeName = None,
+    constraints: Constraints = None,
+    minimize: Minimize = None,
+    maximize: Maximize = None,
     csv: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the points as a table.")
     ] = None,
@@ -36,7 +51,7 @@ def pareto(
         raise InputError("this file is named twice", Place(str(csv)), "Choose another name.")
     check_output(csv, force)
     check_output(plot, force, PLOT_SUFFIXES)
-    problem = wq.load_problem(file, mode=mode)
+    problem = read_problem(file, mode, constraints, minimize, maximize)
     names = None if attributes is None else attributes.split(",")
     front = wq.pareto_front(problem, names, time_limit=time_limit)
     if csv and front.points:

@@ -5,7 +5,18 @@ from typing import Annotated
 
 import typer
 
-from wfqos.cli.common import NOT_FEASIBLE, AsJson, ModeName, ProblemFile, TimeLimit, print_json
+from wfqos.cli.common import (
+    NOT_FEASIBLE,
+    AsJson,
+    Constraints,
+    Maximize,
+    Minimize,
+    ModeName,
+    ProblemFile,
+    TimeLimit,
+    print_json,
+    read_problem,
+)
 
 
 def replan(
@@ -20,6 +31,9 @@ def replan(
     ] = None,
     time_limit: TimeLimit = 60.0,
     mode: ModeName = None,
+    constraints: Constraints = None,
+    minimize: Minimize = None,
+    maximize: Maximize = None,
     as_json: AsJson = False,
 ) -> None:
     """Adapt the services in use to new figures, with few changes."""
@@ -27,7 +41,7 @@ def replan(
     from wfqos.formats.binding import read_binding
     from wfqos.report.replanning import print_plan
 
-    problem = wq.load_problem(file, mode=mode)
+    problem = read_problem(file, mode, constraints, minimize, maximize)
     plan = wq.replan(problem, read_binding(binding), max_changes=max_changes, time_limit=time_limit)
     if as_json:
         print_json(plan)

@@ -9,11 +9,15 @@ from wfqos.cli.common import (
     BAD_INPUT,
     NOT_FEASIBLE,
     AsJson,
+    Constraints,
+    Maximize,
+    Minimize,
     ModeName,
     ProblemFile,
     Seed,
     TimeLimit,
     print_json,
+    read_problem,
     say,
 )
 from wfqos.errors import InputError, Place
@@ -40,6 +44,9 @@ def solve(
         typer.Option(metavar="SHARE", min=0, help="Stop at this proven gap; 0.01 is 1%."),
     ] = None,
     mode: ModeName = None,
+    constraints: Constraints = None,
+    minimize: Minimize = None,
+    maximize: Maximize = None,
     start: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A binding to start from.")
     ] = None,
@@ -74,7 +81,7 @@ def solve(
     check_output(report, force)
     check_output(csv, force)
     parameters = _parameters(settings or [])
-    problem = wq.load_problem(file, mode=mode)
+    problem = read_problem(file, mode, constraints, minimize, maximize)
     first = read_binding(start) if start else None
     if start:
         # Checked here too, so that a fault in it names its file.

@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from wfqos.cli.common import AsJson, BindingFile, ModeName, ProblemFile, Seed, print_json
+from wfqos.cli.common import (
+    AsJson,
+    BindingFile,
+    Constraints,
+    ModeName,
+    ProblemFile,
+    Seed,
+    print_json,
+    read_problem,
+)
 from wfqos.errors import Place
 
 
@@ -17,6 +26,7 @@ def validate(
     ] = None,
     seed: Seed = 0,
     mode: ModeName = None,
+    constraints: Constraints = None,
     measured: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A table of measured end-to-end times, a row per run."),
@@ -30,10 +40,9 @@ def validate(
     from wfqos.analysis import validation
     from wfqos.formats.binding import read_binding
     from wfqos.problem.evaluation import service_numbers
-    from wfqos.problem.file import load_problem
     from wfqos.report.validation import print_validation
 
-    problem = load_problem(file, mode=mode)
+    problem = read_problem(file, mode, constraints)
     chosen = read_binding(binding) if binding else None
     service_numbers(problem, chosen, Place(str(binding)) if binding else Place(detail="--binding"))
     found = validation.validate(

@@ -98,6 +98,7 @@ def _with_idle_tasks_chosen(search: Search) -> Bindings:
         return locally_best(model)
     counts = {leaf.task for leaf in model.tables}
     counts |= {model.tasks[end] for rule in model.pair_rules for end in (rule.first, rule.second)}
+    counts |= {model.tasks[column] for rule in model.count_rules for column in rule.tasks}
     is_idle = [task not in counts for task in model.tasks]
     if not any(is_idle):
         return search.best.binding

@@ -64,6 +64,8 @@ def merged_front(
 
     If each group may keep only its `most` partial bindings, they are merely near the front.
     """
+    if model.count_rules:
+        return None
     try:
         return _Merger(_without_idle_limits(model), Budget(share * budget.left), most).run()
     except _TooLargeError:
