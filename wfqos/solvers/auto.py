@@ -9,7 +9,7 @@ from wfqos.arrays import Indices
 from wfqos.expressions.nodes import nodes_of
 from wfqos.problem.dominance import undominated_services
 from wfqos.problem.model import Model
-from wfqos.solvers.climbing import keep_climbing
+from wfqos.solvers.climbing import find_feasible, keep_climbing
 from wfqos.solvers.exact import NotATreeError, hand_over, search_tree
 from wfqos.solvers.exhaustive import try_all
 from wfqos.solvers.failures import search_with_failures
@@ -21,11 +21,16 @@ _FEW = 3_000_000
 _USUAL_OPERANDS = 50
 # With more tasks that have a choice, it is not worth counting their undominated services.
 _MOST_COUNTED = 20
+# With fewer, the methods that prove find a feasible binding as soon as climbing does.
+_FEWEST_TO_CLIMB = 13
 
 
 def auto(search: Search) -> None:
     """Tries all undominated bindings where they are few, else `exact`, `tails` or `milp`."""
     model = search.model
+    if (model.pair_rules or model.count_rules) and (search.sizes > 1).sum() >= _FEWEST_TO_CLIMB:
+        search.solved_by = "climbing"
+        find_feasible(search, undominated_services(model))
     if model.acts_on_failures:
         search_with_failures(search, auto)
         return
