@@ -43,7 +43,10 @@ _VERDICTS = {
 
 @dataclass(frozen=True)
 class Progress:
-    """The best binding's objective at one moment of a search, and the bound if there is one."""
+    """The best binding's objective at one moment of a search, and the bound if there is one.
+
+    `violation` is by how much that binding misses the constraints, and 0 if it is feasible.
+    """
 
     evaluations: int
     seconds: float
@@ -51,6 +54,7 @@ class Progress:
     feasible: bool
     bound: float | None = None
     gap: float | None = None
+    violation: float | None = None
 
 
 class FrozenDict(dict[str, Any]):
