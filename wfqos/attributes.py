@@ -12,10 +12,27 @@ class Kind(StrEnum):
     PROBABILITY = "probability"
     BOTTLENECK = "bottleneck"
     AVERAGE = "average"
+    FIXED = "fixed"
+    CAPACITY = "capacity"
 
     @property
     def usually_higher_is_better(self) -> bool:
-        return self not in (Kind.DURATION, Kind.ADDITIVE)
+        return self not in (Kind.DURATION, Kind.ADDITIVE, Kind.FIXED)
+
+
+KIND_SUMMARIES = {
+    Kind.ADDITIVE: "paid for each call",
+    Kind.FIXED: "paid once for each task, as a monthly fee",
+    Kind.DURATION: "time along the longest path",
+    Kind.PROBABILITY: "the chance that it holds for every call",
+    Kind.AVERAGE: "the mean over calls",
+    Kind.BOTTLENECK: "that of the worst task",
+    Kind.CAPACITY: "a rate limit, over the calls per run",
+}
+
+
+def kinds_offered() -> str:
+    return ", ".join(f"{kind} ({summary})" for kind, summary in KIND_SUMMARIES.items())
 
 
 @dataclass(frozen=True)
@@ -41,6 +58,9 @@ KNOWN_ATTRIBUTES = {
 
 # Unless the user says otherwise, these are the first to settle a tie.
 MONEY_ATTRIBUTES = ("cost", "price")
+
+# What a leaf counts if it stands for a call's attempts. No column's name ends in a space.
+ATTEMPTS = "number of attempts "
 
 # The attribute whose value decides whether a call has to be tried again.
 RETRY_ATTRIBUTE = "availability"

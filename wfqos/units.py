@@ -26,7 +26,8 @@ _FIGURE = re.compile(r"((?>[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?))\s*+(\S*)")
 
 def read_figure(text: str, kind: Kind) -> float:
     """The value of `text` in the kind's own unit. Raises ValueError with the cause."""
-    bare = text.strip().strip(_CURRENCY_SIGNS if kind is Kind.ADDITIVE else "").strip()
+    signs = _CURRENCY_SIGNS if kind in (Kind.ADDITIVE, Kind.FIXED) else ""
+    bare = text.strip().strip(signs).strip()
     match = _FIGURE.fullmatch(bare.lower())
     if not match or not math.isfinite(number := float(match[1])):
         raise ValueError(f"'{text}' is not a number")

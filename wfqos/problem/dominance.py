@@ -45,8 +45,8 @@ def undominated_services(model: Model) -> list[Indices]:
     for count in model.count_rules:
         for column in count.tasks:
             # Only a service with the same value can stand in for another.
-            for merit in (count.values[column] * 1.0, count.values[column] * -1.0):
-                merits[column][merit.tobytes()] = merit
+            values = count.values[column].astype(np.float64)
+            merits[column] |= {own.tobytes(): own for own in (values, -values)}
     return [
         undominated_rows(np.column_stack(list(found.values()))) if found else np.zeros(1, np.intp)
         for found in merits

@@ -6,7 +6,7 @@ import re
 from functools import partial
 
 from wfqos.assumptions import Assumption
-from wfqos.attributes import KNOWN_ATTRIBUTES, RETRY_ATTRIBUTE, Attribute, Kind
+from wfqos.attributes import KNOWN_ATTRIBUTES, RETRY_ATTRIBUTE, Attribute, Kind, kinds_offered
 from wfqos.errors import InputError, Place, suggest
 from wfqos.expressions.failures import Chosen, Computed, acts_on_failures
 from wfqos.expressions.nodes import Column, Expression, Leaf, leaves_of, nodes_of
@@ -64,7 +64,8 @@ class Draft:
                 return attributes[name]
         cure = suggest(plain, attributes)
         if plain in self.catalogue.text:
-            cure = f"Declare that column: attributes: {{{plain}: {{kind: additive}}}}."
+            cure = f"Declare that column, as in attributes: {{{plain}: {{kind: ...}}}}."
+            cure += f" The kinds are {kinds_offered()}."
         elif plain in KNOWN_ATTRIBUTES:
             cure = f"Add that column. {cure}"
         source = self.catalogue.file or "the catalogue"
@@ -87,6 +88,8 @@ class Draft:
         if level:
             figure = partial(reduction.percentile, attribute, level, varying)
             self._note_thin_data(attribute, level, name, reduction)
+        elif attribute.kind is Kind.FIXED:
+            figure = partial(reduction.once_each, attribute, self.rows)
         else:
             figure = partial(reduction.expression, attribute, varying)
         expression = self._tabulated(figure())

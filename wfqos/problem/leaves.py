@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from wfqos.arrays import Floats, Indices
-from wfqos.attributes import RETRY_ATTRIBUTE, Kind
+from wfqos.attributes import ATTEMPTS, RETRY_ATTRIBUTE, Kind
 from wfqos.errors import InputError, Place
 from wfqos.expressions.distributions.calls import Attempt, Call, Given, Lognormal
 from wfqos.expressions.distributions.distribution import Distribution, point
@@ -29,7 +29,11 @@ def leaf_table(leaf: Leaf, catalogue: Catalogue, rows: Indices) -> Column:
         case Shortest():
             calls = leaf_table(Draw(leaf.task, leaf.attribute), catalogue, rows)
             return np.array([call.distribution().low for call in calls])
+        case Leaf(attribute=name) if name == ATTEMPTS:
+            return _attempts(leaf, catalogue, rows)
     kind = catalogue.attributes[leaf.attribute].kind
+    if kind is Kind.CAPACITY:
+        return catalogue.values[leaf.attribute][rows] / _attempts(leaf, catalogue, rows)
     overhead = catalogue.overhead if kind is Kind.DURATION else 0.0
     means = _means(leaf, catalogue, rows, overhead)
     return _calls(leaf, catalogue, rows, overhead) if isinstance(leaf, Draw) else means
@@ -54,6 +58,11 @@ def service_table(catalogue: Catalogue, rows: Indices) -> Column:
 def _failures(catalogue: Catalogue, rows: Indices) -> Floats:
     known = catalogue.values.get(RETRY_ATTRIBUTE)
     return np.zeros(len(rows)) if known is None else 1 - known[rows]
+
+
+def _attempts(leaf: Leaf, catalogue: Catalogue, rows: Indices) -> Floats:
+    ones, failure = np.ones(len(rows)), _failures(catalogue, rows)
+    return _over_attempts(ones, failure, leaf.retry, leaf.band, False) if leaf.retry else ones
 
 
 def _calls(leaf: Draw, catalogue: Catalogue, rows: Indices, overhead: float) -> Column:

@@ -112,7 +112,7 @@ class CountRule:
         chosen.sort(axis=1)
         is_first = np.diff(chosen, axis=1, prepend=-1) != 0
         if not self.is_upper:
-            return np.maximum(self.bound - is_first.sum(axis=1), 0)
+            return np.asarray(np.maximum(self.bound - is_first.sum(axis=1), 0))
         uses = np.zeros_like(chosen)
         uses[is_first] = np.diff(np.flatnonzero(is_first), append=chosen.size)
         uses.sort(axis=1)

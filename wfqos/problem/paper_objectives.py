@@ -60,13 +60,15 @@ def _zhang(draft: Draft, weights: Weights, place: Place) -> Objective:
 def _add_shortfall(draft: Draft, attribute: Attribute) -> str:
     """A new measure over equation 1's figures: 0 for a task's best service, and 1 for its worst."""
     name, build, terms = f"shortfall({attribute.name})", Builder(), []
-    for task, calls in draft.reduction(draft.mode).calls.items():
+    is_fee = attribute.kind is Kind.FIXED
+    counts = dict.fromkeys(draft.rows, 1.0) if is_fee else draft.reduction(draft.mode).calls
+    for task, calls in counts.items():
         values = draft.catalogue.values[attribute.name][draft.rows[task]]
         behind = values.max() - values if attribute.higher_is_better else values - values.min()
         leaf = build.leaf(Leaf(task, name))
         draft.tables[leaf] = behind / behind.max() if behind.any() else np.ones(len(values))
         terms.append((calls, leaf))
-    adds_up = attribute.kind in (Kind.DURATION, Kind.ADDITIVE)
+    adds_up = is_fee or attribute.kind in (Kind.DURATION, Kind.ADDITIVE)
     draft.measures[name] = Measure(
         build.sum(terms) if adds_up else build.product(terms),
         Attribute(name, Kind.ADDITIVE if adds_up else Kind.PROBABILITY, higher_is_better=False),

@@ -9,7 +9,7 @@ from os import PathLike
 from typing import Any
 
 from wfqos.arrays import Indices
-from wfqos.attributes import KNOWN_ATTRIBUTES, Attribute, Kind
+from wfqos.attributes import KNOWN_ATTRIBUTES, Attribute, Kind, kinds_offered
 from wfqos.errors import NOWHERE, InputError, Place, suggest
 from wfqos.expressions.nodes import Expression
 from wfqos.formats.profile import with_profile
@@ -320,7 +320,7 @@ def _declared(name: str, fields: Mapping[str, str], locate: Locate) -> Attribute
             raise InputError(f"{key} cannot be '{value}'", place, suggest(str(value), choices[key]))
     kind = fields.get("kind") or (known and known.kind)
     if not kind:
-        cure = suggest("", choices["kind"])
+        cure = f"Choose from {kinds_offered()}."
         raise InputError(f"the attribute '{name}' has no kind", locate("attributes", name), cure)
     better = fields.get("better")
     higher = better == "higher" if better else Kind(kind).usually_higher_is_better

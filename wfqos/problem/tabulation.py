@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from wfqos.expressions.nodes import (
     Column,
     Expression,
     Leaf,
+    Min,
     Product,
     Sum,
     bottom_up,
@@ -97,6 +98,8 @@ class Tabulation:
         return node.children if self._home[node] == -1 else ()
 
     def _rebuilt(self, node: Expression) -> Expression:
+        if isinstance(node, Min):
+            return Min(tuple(map(self._part, self._least_by_region(node))))
         if not isinstance(node, Sum | Product):
             return replace(node, children=tuple(map(self._part, node.children)))  # type: ignore[type-var]
         numbers = node.weights if isinstance(node, Sum) else node.powers
@@ -119,6 +122,17 @@ class Tabulation:
             if isinstance(node, Sum)
             else Product(children, numbers)
         )
+
+    def _least_by_region(self, node: Min) -> Iterator[Expression]:
+        """A backup that is never called carries any load, but its region as a whole does not."""
+        grouped: dict[object, list[Expression]] = defaultdict(list)
+        for child in node.children:
+            home = self._home[child]
+            grouped[home if home in self._changed else child].append(child)
+        for parts in grouped.values():
+            least = Min(tuple(parts)) if parts[1:] else parts[0]
+            self._home[least] = self._home[parts[0]]
+            yield least
 
     def _part(self, node: Expression) -> Expression:
         if node not in self._new:

@@ -10,10 +10,11 @@ from wfqos.assumptions import Assumption
 from wfqos.attributes import RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.expressions.builder import Builder
 from wfqos.expressions.failures import Ratio
-from wfqos.expressions.nodes import Constant, Expression
+from wfqos.expressions.nodes import Constant, Expression, Leaf
 from wfqos.modes import Mode
 from wfqos.reduction.blocks import Call
 from wfqos.reduction.calls import mean_calls, path_calls
+from wfqos.reduction.capacity import capacity
 from wfqos.reduction.control import run_of
 from wfqos.reduction.episodes import Contest, Deadline, Episode, Guarded, Settled, nodes_in
 from wfqos.reduction.failures.courses import CALLS
@@ -26,7 +27,7 @@ from wfqos.reduction.links.network import too_many_outcomes
 from wfqos.reduction.outcomes import TooManyOutcomesError
 from wfqos.reduction.rules import Rules, TrueMean
 from wfqos.reduction.runs import Runs
-from wfqos.workflow.activities import Activity
+from wfqos.workflow.activities import Activity, Task
 from wfqos.workflow.diagram import Diagram
 from wfqos.workflow.kinds import has_chance, is_guard
 from wfqos.workflow.workflow import Workflow
@@ -84,15 +85,25 @@ class Reduction:
                 return self._weakest(attribute)
             case Kind.AVERAGE:
                 return self._average(attribute)
-        if self.mode is Mode.WORST and not all(map(starts_at_once, self._cancelling)):
-            self._assume(
-                f"the worst {attribute.name} takes each part that can be cancelled at its own "
-                "worst, which no single run may reach"
-            )
+            case Kind.FIXED:
+                return self.once_each(attribute, self.calls)
+            case Kind.CAPACITY:
+                self._note_cancelling(attribute)
+                build, is_worst = self._readings.build, self.mode is Mode.WORST
+                return capacity(build, attribute, self._run, self._rules, is_worst)
+        self._note_cancelling(attribute)
         try:
             return self._rules(attribute).of(self._run)
         except TooManyOutcomesError:
             raise too_many_outcomes(self._whole.place) from None
+
+    def once_each(self, attribute: Attribute, served: Collection[str]) -> Expression:
+        """The sum over its tasks that are `served`, however often the mode has them called."""
+        build, sites = self._readings.build, dict[str, int]()
+        for part in self._whole.walk():
+            if isinstance(part, Task) and part.task in served:
+                sites.setdefault(part.task, self._workflow.node_numbers[part])
+        return build.total(build.leaf(Leaf(t, attribute.name, site)) for t, site in sites.items())
 
     def percentile(
         self,
@@ -149,6 +160,13 @@ class Reduction:
     def _assume(self, text: str) -> None:
         if (assumption := Assumption(text, self._whole.place)) not in self.assumptions:
             self.assumptions.append(assumption)
+
+    def _note_cancelling(self, attribute: Attribute) -> None:
+        if self.mode is Mode.WORST and not all(map(starts_at_once, self._cancelling)):
+            self._assume(
+                f"the worst {attribute.name} takes each part that can be cancelled at its own "
+                "worst, which no single run may reach"
+            )
 
     def _weakest(self, attribute: Attribute) -> Expression:
         rules = self._rules(attribute)

@@ -20,7 +20,7 @@ from wfqos.reduction.blocks import (
 )
 from wfqos.reduction.calls import mean_calls
 from wfqos.reduction.episodes import Settled
-from wfqos.reduction.failures.courses import CALLS
+from wfqos.reduction.failures.courses import CALLS, Attempts
 from wfqos.reduction.failures.formulas import Amounts, Chances
 from wfqos.reduction.failures.traits import varies
 from wfqos.reduction.outcomes import Distribution, Outcomes, longest_path, timed_parts
@@ -77,12 +77,18 @@ class Rules:
         attribute = self._attribute
         if attribute == CALLS:
             return self._build.one
+        site = call.site
+        if isinstance(attribute, Attempts):
+            if call.task != attribute.task or not call.retry:
+                return self._build.constant(float(call.task == attribute.task))
+            # Calls that are retried alike then share a leaf.
+            site = attribute.site
         piles_up = attribute.kind in (Kind.DURATION, Kind.ADDITIVE)
         retry = call.retry if piles_up or attribute.name == RETRY_ATTRIBUTE else None
         band = None
         if retry and piles_up and self._mode is Mode.WORST:
             band = (0.0, 0.0) if attribute.higher_is_better else (1.0, 1.0)
-        return self._build.leaf(Leaf(call.task, attribute.name, call.site, retry, band))
+        return self._build.leaf(Leaf(call.task, attribute.name, site, retry, band))
 
     def _basic(self, block: Call | Settled) -> Expression:
         return self.leaf(block) if isinstance(block, Call) else self._of_settled(block)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from wfqos.simulation.ledger import Ledger, Sampler, Service
 from wfqos.simulation.sample import Sample
 from wfqos.simulation.survey import Survey
 from wfqos.simulation.walker import Walker
-from wfqos.workflow.activities import Activity
+from wfqos.workflow.activities import Activity, Task
 from wfqos.workflow.failures import deciding_clock
 
 # Steps of single runs; a few minutes' worth.
@@ -55,7 +55,7 @@ def simulate_with(
     wanted = {name: known[name] for name in (known if attributes is None else attributes)}
     clocks = [name for name, attribute in wanted.items() if attribute.kind is Kind.DURATION]
 
-    def play(booked: Iterable[Attribute], clocks: list[str]) -> Sample:
+    def play(booked: Collection[Attribute], clocks: list[str]) -> Sample:
         ledger = Ledger(list(booked), clocks, services, runs, random)
         walker = Walker(root, survey, ledger, random, budget)
         totals = ledger.totals | dict(zip(clocks, walker.run(runs), strict=True))
@@ -63,7 +63,17 @@ def simulate_with(
             flow: dict(zip(clocks, (total / runs).tolist(), strict=True))
             for flow, total in walker.stretch.items()
         }
-        return Sample(wanted, totals, ledger.calls, stretch, draws_failures=survey.has_guards)
+        tasks = dict.fromkeys(part.task for part in root.walk() if isinstance(part, Task))
+        carried = {}
+        for name, kind in ((own.name, own.kind) for own in booked):
+            figures = {task: services[task].means[name] for task in tasks if task in services}
+            if kind is Kind.FIXED:
+                # A fee is due even if none of these runs has reached its task.
+                totals[name] = np.full(runs, sum(figures.values(), 0.0))
+            elif kind is Kind.CAPACITY and ledger.loads:
+                carried[name] = ledger.loads.under(figures)
+                totals[name] = np.full(runs, carried[name].runs())
+        return Sample(wanted, totals, ledger.calls, stretch, survey.has_guards, carried)
 
     if not survey.is_timed:
         return play(wanted.values(), clocks)

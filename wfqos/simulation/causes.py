@@ -18,7 +18,7 @@ _MOST_NAMED = 3
 
 def suspects(root: Activity, attribute: Attribute, mode: Mode) -> list[Activity]:
     """Where the mode's rule is not the true mean. With none, the model is exact."""
-    if mode is Mode.EXPECTED:
+    if mode is Mode.EXPECTED or attribute.kind is Kind.FIXED:
         return []
     parts = list(root.walk())
     found = [part for part in parts if has_chance(part)] if mode is not Mode.AVERAGE else []

@@ -12,6 +12,8 @@ import numpy as np
 from wfqos.arrays import Floats
 from wfqos.attributes import RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.simulation.guards import waits
+from wfqos.simulation.loads import Loads
+from wfqos.simulation.sample import OF_NO_SINGLE_RUN
 from wfqos.simulation.state import FAILED, NORMAL, Calls, Context, Endings, Lanes, Times
 from wfqos.workflow.activities import Retry, Task
 
@@ -41,7 +43,8 @@ class Ledger:
     ) -> None:
         self.clocks = clocks
         self.calls = np.zeros(runs)
-        self._booked = [a for a in attributes if a.kind is not Kind.DURATION]
+        self.loads = Loads(runs) if any(a.kind is Kind.CAPACITY for a in attributes) else None
+        self._booked = [a for a in attributes if a.kind not in (Kind.DURATION, *OF_NO_SINGLE_RUN)]
         self.totals = {a.name: np.full(runs, _before_any_call(a)) for a in self._booked}
         self._can_fail = any(
             a.name == RETRY_ATTRIBUTE and a.kind is Kind.PROBABILITY for a in attributes
@@ -77,7 +80,7 @@ class Ledger:
         service = self._services[calls.task.task]
         if calls.is_first:
             self._count(service, calls.lanes, 1.0)
-        self._pay(service, calls.lanes)
+        self._pay(calls.task.task, calls.lanes)
         if self._can_fail:
             np.multiply.at(self.totals[RETRY_ATTRIBUTE], calls.lanes, calls.spares)
 
@@ -92,14 +95,14 @@ class Ledger:
         tries = retry.attempts if retry else 1
         # Keeping each run's chance of success, not a draw of it, shows rare failures.
         self._count(service, runs, 1 - (1 - works) ** tries if tries > 1 else works)
-        self._pay(service, runs)
+        self._pay(task.task, runs)
         times = self._durations(service, len(runs))
         if retry and RETRY_ATTRIBUTE in service.means:
             failed = np.arange(len(runs))
             for wait in islice(waits(retry), 1, None):
                 if not len(failed := failed[self._random.random(len(failed)) >= works]):
                     break
-                self._pay(service, runs[failed])
+                self._pay(task.task, runs[failed])
                 times[:, failed] += wait + self._durations(service, len(failed))
         return times
 
@@ -120,10 +123,15 @@ class Ledger:
                     np.add.at(total, runs, value)
                 case Kind.ADDITIVE | Kind.DURATION:
                     pass  # Each attempt books these.
+                case Kind.FIXED | Kind.CAPACITY:
+                    pass  # No single run has these.
                 case _:
                     assert_never(attribute.kind)
 
-    def _pay(self, service: Service, runs: Lanes) -> None:
+    def _pay(self, task: str, runs: Lanes) -> None:
+        service = self._services[task]
+        if self.loads:
+            self.loads.add(task, runs)
         for attribute in self._booked:
             if attribute.kind is Kind.ADDITIVE:
                 name = attribute.name

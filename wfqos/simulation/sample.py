@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from wfqos.arrays import Floats
 from wfqos.attributes import RETRY_ATTRIBUTE, Attribute, Kind
+from wfqos.simulation.loads import Carried
 from wfqos.workflow.activities import Activity
 
 # Chance alone puts an estimate this many standard errors off once in 16,000 times.
 CLEARLY = 4.0
 FOR_95_PERCENT = 1.96
+
+# These are figures of all runs together, so every run is given the same.
+OF_NO_SINGLE_RUN = (Kind.FIXED, Kind.CAPACITY)
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Sample:
     """`totals` has each run's figure; for the kind `average` that is the sum over its `calls`.
 
     `stretch[flow][attribute]` is the time per run that the flow takes beyond its slowest branch.
+    `carried` has the loads for each attribute of the kind `capacity`.
     """
 
     attributes: Mapping[str, Attribute]
@@ -36,6 +41,7 @@ class Sample:
     calls: Floats
     stretch: Mapping[Activity, Mapping[str, float]]
     draws_failures: bool = False
+    carried: Mapping[str, Carried] = field(default_factory=dict)
 
     def values(self, name: str) -> Floats:
         """Each run's figure. A run without calls has no average, and is left out."""
@@ -48,8 +54,10 @@ class Sample:
     def mean(self, name: str, errors: float = CLEARLY) -> Estimate:
         """The mean, give or take some standard errors. A bottleneck has its worst value."""
         attribute, totals = self.attributes[name], self.totals[name]
+        if attribute.kind is Kind.CAPACITY:
+            return Estimate(*(self.carried[name].runs(more) for more in (0, errors, -errors)))
         error = 0.0
-        if attribute.kind is Kind.BOTTLENECK:
+        if attribute.kind in (Kind.BOTTLENECK, Kind.FIXED):
             value = totals.min() if attribute.higher_is_better else totals.max()
         elif attribute.kind is not Kind.AVERAGE:
             value, error = totals.mean(), totals.std()

@@ -27,6 +27,7 @@ _CURRENCY = re.compile(
     r"[a-z]{0,2}[$\u00a3-\u00a5\u20a0-\u20bf]|chf|cad|aud|nzd|sek|nok|dkk|pln|czk|brl|kr|z\u0142"
 )
 _PER_CALL = re.compile(r"\s*/(?:call|request|req|invocation|use)$")
+_PER_PERIOD = re.compile(r"/(?:day|week|month|mo|quarter|year|yr)$")
 _RATE = re.compile(r"(?:req|reqs|requests|calls|ops|invokes|tx)?/(\w+)")
 _AMOUNTS = ("j", "kj", "wh", "kwh", "g", "kg", "gco2e", "cents")
 _FRACTIONS = ("fraction", "ratio", "probability", "0-1", "0..1")
@@ -50,8 +51,10 @@ def is_known_unit(text: str, kind: Kind) -> bool:
             return not unit or unit in MILLISECONDS
         case Kind.PROBABILITY | Kind.AVERAGE:
             return unit == PERCENT
-        case Kind.BOTTLENECK:
+        case Kind.BOTTLENECK | Kind.CAPACITY:
             return unit.startswith("/")
+        case Kind.FIXED if _PER_PERIOD.search(unit):
+            unit = _PER_PERIOD.sub("", unit)
     return not unit or unit in _AMOUNTS or is_currency(unit)
 
 

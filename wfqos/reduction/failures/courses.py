@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import reduce
 from threading import Lock
 from typing import Any, NamedTuple
 
 from cachetools import LRUCache
 
-from wfqos.attributes import RETRY_ATTRIBUTE, Attribute, Kind
+from wfqos.attributes import ATTEMPTS, RETRY_ATTRIBUTE, Attribute, Kind
 from wfqos.expressions.distributions.contests import contest, timed_out
 from wfqos.expressions.distributions.dependent import longest_path
 from wfqos.expressions.distributions.distribution import (
@@ -72,6 +73,24 @@ _NEVER = 1e18
 # What comes after a time-out is moved to about so many times its limit, clear of any rounding.
 _PAST_THE_LIMIT = 1.25
 _CACHE_BYTES = 100_000_000
+
+
+@dataclass(frozen=True)
+class Attempts(Attribute):
+    """An additive attribute of which each attempt at one `task` has 1. `site` is its first."""
+
+    task: str
+    site: int
+
+    @classmethod
+    def of(cls, call: Call) -> Attempts:
+        return cls(ATTEMPTS, Kind.ADDITIVE, False, call.task, call.site)
+
+
+def figure_of(attribute: Attribute, call: Call, service: Service) -> float:
+    if isinstance(attribute, Attempts):
+        return float(call.task == attribute.task)
+    return 1.0 if attribute == CALLS else service.means[attribute.name]
 
 
 class Query(NamedTuple):
@@ -194,7 +213,7 @@ class Courses:
             start = end.times(service.failure)
         ends, counted = {NORMAL: pooled(successes), FAILED: start}, NONE
         if tallied and tallied.name != RETRY_ATTRIBUTE:
-            figure = 1.0 if tallied == CALLS else service.means[tallied.name]
+            figure = figure_of(tallied, call, service)
             counted = (pooled(starts) if tallied.kind is Kind.ADDITIVE else AT_ONCE).times(figure)
             if self.query.spoils:
                 counted = AT_ONCE.times(1 - figure)

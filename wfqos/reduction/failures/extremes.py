@@ -29,7 +29,7 @@ from wfqos.reduction.episodes import (
     inside_in_time,
     nodes_in,
 )
-from wfqos.reduction.failures.courses import Services
+from wfqos.reduction.failures.courses import Services, figure_of
 from wfqos.reduction.guards import waits_of
 from wfqos.workflow.failures import SAME_MOMENT
 
@@ -147,7 +147,7 @@ class _Totals:
     """
 
     def __init__(self, times: _Times, services: Services, attribute: Attribute) -> None:
-        self._times, self._services, self._name = times, services, attribute.name
+        self._times, self._services, self._attribute = times, services, attribute
         self._is_chance = attribute.kind is Kind.PROBABILITY
         self._wants_most = attribute.higher_is_better == self._is_chance
         self._worst = max if self._wants_most else min
@@ -179,11 +179,11 @@ class _Totals:
 
     def _of_call(self, call: Call, horizon: float) -> float:
         service, moments = self._services[call.task], self._times.attempts(call)
-        figure = service.means[self._name]
+        figure = figure_of(self._attribute, call, service)
         if not self._is_chance:
             count = sum(self._start(moment) <= horizon for moment in moments[:-1])
             return figure * (count if self._wants_most else 1)
-        if self._name == RETRY_ATTRIBUTE:
+        if self._attribute.name == RETRY_ATTRIBUTE:
             has_ended = self._start(moments[-1]) <= horizon
             figure = 1 - service.failure ** (len(moments) - 1) if has_ended else 1.0
         return -math.log(figure) if figure else _LOG_OF_NEVER

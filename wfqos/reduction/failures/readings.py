@@ -24,7 +24,7 @@ from wfqos.reduction.episodes import (
     nodes_in,
 )
 from wfqos.reduction.failures import traits
-from wfqos.reduction.failures.courses import Courses, Query, Services
+from wfqos.reduction.failures.courses import Attempts, Courses, Query, Services
 from wfqos.reduction.failures.extremes import Extremes
 from wfqos.reduction.failures.totals import Totals
 
@@ -57,13 +57,12 @@ class Readings:
         clock, is_time = self.clock_of(attribute), attribute.kind is Kind.DURATION
         courses = Courses(node, Query(clock, None if is_time else attribute))
         function = partial(_mean_time if is_time else _mean_total, courses)
-        label = f"mean_{attribute.name.strip()}"
-        return self._computed(node, function, label, clock)
+        return self._computed(node, function, f"mean_{_label(attribute)}", clock)
 
     def worst(self, block: Settled, attribute: Attribute) -> Expression:
         function = Extremes(block, self.clock_of(attribute), attribute)
         return self._or_constant(
-            Computed(self._services(block), function, f"worst_{attribute.name}")
+            Computed(self._services(block), function, f"worst_{_label(attribute)}")
         )
 
     def variable(self, block: Settled, attribute: Attribute) -> Expression:
@@ -94,6 +93,12 @@ class Readings:
 
     def _or_constant(self, node: Computed) -> Expression:
         return node if node.children or node.caveat else self.build.constant(node.function({}))
+
+
+def _label(attribute: Attribute) -> str:
+    return (
+        f"calls_of_{attribute.task}" if isinstance(attribute, Attempts) else attribute.name.strip()
+    )
 
 
 def _chance(courses: Courses, ending: int, services: Services) -> float:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -73,12 +74,16 @@ class Criterion:
     def operators(self) -> set[int]:
         return {group.operator for group in self.groups}
 
+    @cached_property
+    def is_flat(self) -> bool:
+        """Whether one operator joins all of its atoms."""
+        return all(atom.group is self.groups[-1] for atom in self.atoms)
+
     @property
     def is_bottleneck(self) -> bool:
         """Whether it is the least of its atoms and constants."""
-        only = self.groups[-1]
-        is_flat = len(self.groups) == 2 and all(atom.group is only for atom in self.atoms)
-        return is_flat and only.operator == MIN and not (self.is_log or self.groups[0].constants)
+        is_least = len(self.groups) == 2 and self.is_flat and self.groups[-1].operator == MIN
+        return is_least and not (self.is_log or self.groups[0].constants)
 
 
 def criteria_of(model: Model) -> list[Criterion]:

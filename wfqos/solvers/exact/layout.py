@@ -47,7 +47,9 @@ def joint_tree(criteria: Sequence[Criterion], tasks: Sequence[str]) -> Part:
                 members[group.parent] += members[group]
     joiner = _Joiner(arity)
     tops = [joiner.settled(leaf) for leaf in leaves]
-    inner = [own for group, own in members.items() if group.parent]
+    # Where a criterion has one operator for all its atoms, any order of joining them will do.
+    flat = {criterion.groups[-1] for criterion in criteria if criterion.is_flat}
+    inner = [own for group, own in members.items() if group.parent and group not in flat]
     for own in [*sorted(inner, key=len), range(len(leaves))]:
         top = joiner.joined([joiner.top_of(tops[number]) for number in own])
         for number in own:
@@ -63,11 +65,19 @@ def _leaves(criteria: Sequence[Criterion], tasks: Sequence[str]) -> list[Part]:
         for atom in criterion.atoms:
             copies.setdefault((atom.site, seen[atom.site]), {})[c] = atom
             seen[atom.site] += 1
+    nested = {c for c, criterion in enumerate(criteria) if not criterion.is_flat}
     leaves: dict[tuple[object, ...], Part] = {}
-    for ((task, _), _), atoms in copies.items():
-        owners = {c: atom.group for c, atom in atoms.items()}
-        leaf = leaves.setdefault((task, *owners.values()), Part(task, owners=owners))
+    firsts: dict[str, Part] = {}
+    # An atom of a flat criterion, such as a fee, can stand at any site of its task.
+    for ((task, _), _), atoms in sorted(copies.items(), key=lambda own: nested.isdisjoint(own[1])):
+        groups = [atom.group for c, atom in atoms.items() if c in nested]
+        if groups or task not in firsts:
+            leaf = leaves.setdefault((task, *groups), Part(task))
+            firsts.setdefault(task, leaf)
+        else:
+            leaf = firsts[task]
         for c, atom in atoms.items():
+            leaf.owners[c] = atom.group
             known = leaf.values.get(c)
             leaf.values[c] = atom.values if known is None else _both(atom, known)
             leaf.covers[c] = 1
