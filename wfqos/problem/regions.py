@@ -59,7 +59,8 @@ def merged(model: Model, check: Callable[[], None]) -> Merged | None:
     """A monotone model with the same figures; None if a region that needs merging is too large."""
     needed, wanted = _entangled(model)
     regions = _Regions(model)
-    if not (model.tasks and all(map(regions.join, needed))):
+    # A region's service would have several values, which a count rule cannot say.
+    if model.count_rules or not (model.tasks and all(map(regions.join, needed))):
         return None
     is_plain = regions.join_whole(wanted)
     for node in () if is_plain else _nonlinear(model):
