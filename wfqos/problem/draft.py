@@ -62,13 +62,16 @@ class Draft:
         for name in (typed.strip(), plain):
             if name in attributes:
                 return attributes[name]
+        source = self.catalogue.file or "the catalogue"
+        if plain in self.catalogue.empty:
+            cure = f"Fill it in, or leave {plain} out of the problem. An empty cell is never 0."
+            raise InputError(f"the column '{plain}' of {source} is empty", place, cure)
         cure = suggest(plain, attributes)
         if plain in self.catalogue.text:
             cure = f"Declare that column, as in attributes: {{{plain}: {{kind: ...}}}}."
             cure += f" The kinds are {kinds_offered()}."
         elif plain in KNOWN_ATTRIBUTES:
             cure = f"Add that column. {cure}"
-        source = self.catalogue.file or "the catalogue"
         raise InputError(f"'{typed.strip()}' is not an attribute in {source}", place, cure)
 
     def measure(self, typed: str, place: Place, part: Activity | None = None, of: str = "") -> str:

@@ -20,7 +20,7 @@ from wfqos.problem.compiled import Evaluator
 from wfqos.problem.constraints import add_constraint
 from wfqos.problem.draft import Draft
 from wfqos.problem.model import Objective
-from wfqos.problem.sources import Sources, read_overhead
+from wfqos.problem.sources import Sources, read_overhead, warn_of_empty_columns
 from wfqos.problem.unserved import without_unserved_handlers
 from wfqos.reduction.reduction import Reduction
 from wfqos.workflow.overrides import Locate, key_path
@@ -104,6 +104,7 @@ class Problem:
         self._goal = dict(zip(_GOALS, (weights, minimize, maximize, objective), strict=True))
         self.then: tuple[str, ...] = _read_then(then, _locate("then"))
         self._compile(mode, constraints, _locate)
+        warn_of_empty_columns(self.catalogue)
 
     @property
     def tasks(self) -> tuple[str, ...]:
@@ -253,6 +254,8 @@ class Problem:
             other.then = _read_then(changes["then"], locate("then"))
         mode = changes.get("mode", self.mode)
         other._compile(mode, changes.get("constraints", self.constraints), locate)
+        if other.catalogue.empty != self.catalogue.empty:
+            warn_of_empty_columns(other.catalogue)
         return other
 
     def __repr__(self) -> str:

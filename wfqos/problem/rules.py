@@ -89,7 +89,11 @@ class Rules:
         if not subject:
             cure = "Name a column of text, like 'count(provider) <= 2'."
             raise InputError(f"'{self._text}' does not say what to count", self._place, cure)
-        values = self._numbered(*self._subject(subject))
+        column, tasks = self._subject(subject)
+        if not any(self._all_cells(column)):
+            cause = f"the column '{column}' of {self._draft.catalogue.file or 'the catalogue'}"
+            raise InputError(f"{cause} is empty", self._place, "Fill it in, or remove the rule.")
+        values = self._numbered(column, tasks)
         if least is not None:
             self._draft.count_rules.append(CountRule(values, False, least, self._text))
         if most is not None:

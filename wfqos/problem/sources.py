@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from wfqos.attributes import Attribute, Kind
-from wfqos.errors import InputError, Place
+from wfqos.errors import InputError, Place, warn
 from wfqos.formats.catalogue import Catalogue, read_catalogue
 from wfqos.formats.catalogue.columns import check_attributes
 from wfqos.formats.catalogue.figures import MAX_FIGURE
@@ -17,6 +17,7 @@ from wfqos.formats.catalogue.model_prices import ModelPrices
 from wfqos.formats.catalogue.samples import read_samples
 from wfqos.formats.catalogue.sources import SAMPLES, SERVICES, Layout
 from wfqos.formats.catalogue.tokens import with_unpriced_tasks
+from wfqos.formats.catalogue.wildcard import for_every_task
 from wfqos.problem.matching import tasks_meant
 from wfqos.problem.origins import Folder, Origin, is_section, open_section
 from wfqos.units import read_figure
@@ -47,16 +48,18 @@ class Sources:
                 measured = read_catalogue(samples.table, needed, complete=False)
             else:
                 measured = read_samples(samples.table, needed, meant, prices)
+            measured = for_every_task(measured, workflow.tasks, meant)
         if services := origins.get("services"):
             alone = not (measured or prices or services.tuned)
             if alone and self.listed and not self.measured:
                 # Other services for the same question have the same attributes.
-                needed = self.listed.attributes
+                needed = self.listed.without_empty(needed).attributes
             parts = [
                 read_catalogue(part, needed, complete=alone, prices=prices)
                 for part in (services.table, services.tuned)
                 if part is not None
             ]
+            parts = [for_every_task(part, workflow.tasks, meant) for part in parts]
             listed = merged(parts[0], parts[1], meant) if parts[1:] else parts[0]
         return Sources(self.declared, listed, measured, prices)
 
@@ -83,8 +86,15 @@ class Sources:
             catalogue = with_unpriced_tasks(catalogue, self.prices)
         place = Place(catalogue.file)
         check_attributes(catalogue.attributes, self.declared, list(catalogue.text), place)
-        catalogue = completed(catalogue, meant)
+        catalogue = completed(catalogue.without_empty(self.declared), meant)
         return catalogue if overhead is None else replace(catalogue, overhead=overhead)
+
+
+def warn_of_empty_columns(catalogue: Catalogue) -> None:
+    """For when the problem is known not to name any of them, which is an error instead."""
+    for name in catalogue.empty:
+        cause = f"the column '{name}' is empty, so it is passed over"
+        warn(cause, Place(catalogue.file), "Fill it in, or delete it.")
 
 
 def _origin(given: Any, layout: Layout, workflow: Workflow) -> Origin:

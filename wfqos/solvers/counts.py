@@ -19,7 +19,7 @@ import numpy as np
 from wfqos.arrays import Bindings, Indices, Mask
 from wfqos.problem.dominance import undominated_services
 from wfqos.problem.model import CountRule, Model
-from wfqos.solvers.climbing import climb_from_best
+from wfqos.solvers.climbing import climb_from_best, find_feasible
 from wfqos.solvers.search import Search, SearchOver, StopRule, relative_gap
 
 Solver = Callable[[Search], None]
@@ -29,6 +29,8 @@ _GAP_TO_SPLIT = 0.01
 # A node first gets this share of the time, so that a hard one does not keep the others waiting.
 _FIRST_SHARE, _GROWTH = 0.1, 4
 _ROUNDS_FOR_MISS = 20
+# With fewer tasks, the first nodes give a feasible binding as soon as climbing does.
+_FEWEST_TO_CLIMB = 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,8 @@ def search_with_counts(
 ) -> None:
     """Hands the solver models that have only the count rules which it `keeps` by itself."""
     candidates = undominated_services(search.model)
+    if (search.sizes > 1).sum() >= _FEWEST_TO_CLIMB:
+        find_feasible(search, candidates)
     _BranchAndBound(search, solver, keeps).run(candidates)
     if search.incumbent == -math.inf and not search.model.has_statistics:
         climb_from_best(search, candidates, _ROUNDS_FOR_MISS)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,8 +28,10 @@ class Catalogue:
     nor `samples` include it. `means_only` has the rows whose duration is a trimmed mean, from
     which no percentile follows. `places` has the rows that `file` and `lines` do not locate.
     `units` has the unit that the source names for an attribute, such as `$`, `%` or `/s`.
+    `empty` has the attributes that were passed over, as no service has a figure for them.
 
-    A source that another is yet to complete has NaN in `values` for what it does not give.
+    A source that another is yet to complete has NaN in `values` for what it does not give,
+    and so has a column that is wholly empty, until it is passed over.
     """
 
     rows: Mapping[str, NDArray[np.intp]]
@@ -46,6 +48,7 @@ class Catalogue:
     assumptions: tuple[Assumption, ...] = ()
     places: Mapping[int, Place] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    empty: tuple[str, ...] = ()
 
     @property
     def tasks(self) -> list[str]:
@@ -62,6 +65,44 @@ class Catalogue:
         if self.lines is None:
             return Place(self.file, detail=f"row {row + 1} of the services")
         return Place(self.file, int(self.lines[row]))
+
+    def selected(self, kept: list[int], tasks: Iterable[str]) -> Catalogue:
+        """These rows, which may repeat, each as a service of its entry in `tasks`."""
+        places = {row: self.place(row) for row in set(kept)}
+        return replace(
+            self,
+            rows=rows_by_task(tasks),
+            services=[self.services[row] for row in kept],
+            values={name: column[kept] for name, column in self.values.items()},
+            spreads={n: {k: c[kept] for k, c in own.items()} for n, own in self.spreads.items()},
+            text={key: [cells[row] for row in kept] for key, cells in self.text.items()},
+            lines=None,
+            samples={
+                name: {new: own[old] for new, old in enumerate(kept) if old in own}
+                for name, own in self.samples.items()
+            },
+            means_only=frozenset(new for new, old in enumerate(kept) if old in self.means_only),
+            places={new: places[old] for new, old in enumerate(kept)},
+        )
+
+    def without_empty(self, needed: Collection[str]) -> Catalogue:
+        """Passes over the attributes with no figure at all, unless `needed` or the only ones."""
+        empty = [
+            name
+            for name, column in self.values.items()
+            if name not in needed
+            and all(np.isnan(own).all() for own in (column, *self.spreads.get(name, {}).values()))
+        ]
+        if len(empty) in (0, len(self.values)):
+            return self
+        return replace(
+            self,
+            attributes={name: own for name, own in self.attributes.items() if name not in empty},
+            values={name: own for name, own in self.values.items() if name not in empty},
+            spreads={name: own for name, own in self.spreads.items() if name not in empty},
+            samples={name: own for name, own in self.samples.items() if name not in empty},
+            empty=tuple(empty),
+        )
 
 
 def rows_by_task(tasks: Iterable[str]) -> dict[str, NDArray[np.intp]]:

@@ -43,7 +43,7 @@ class Figures:
         return next((u for u in self._numerals.units or () if u and u != GRADE), in_header)
 
     def checked(self, numbers: Floats, *, gaps: bool = False) -> Floats:
-        """With `gaps`, an empty cell stays NaN."""
+        """With `gaps`, an empty cell stays NaN. So does a column that is wholly empty."""
         if not (gaps or self._heading.spread):
             self._refuse_missing(np.isnan(numbers))
         self._refuse(numbers < 0, "is negative", "Give a figure of 0 or more.")
@@ -58,10 +58,9 @@ class Figures:
             raise self._numerals.error(int(faulty.argmax()), fault, cure)
 
     def _refuse_missing(self, missing: Mask) -> None:
-        if missing.any():
-            cure = "Fill it in" + (", or delete the column." if missing.all() else ".")
+        if missing.any() and not missing.all():
             place = self._table.place(int(missing.argmax()), self._column)
-            raise InputError("the value is missing", place, f"{cure} An empty cell is never 0.")
+            raise InputError("the value is missing", place, "Fill it in. An empty cell is never 0.")
 
     def _factors(self, numbers: Floats) -> Floats:
         rows = self._rows_by_unit()

@@ -88,7 +88,8 @@ def completed(catalogue: Catalogue, tasks_meant: TasksMeant) -> Catalogue:
             raise _missing(catalogue, name, row)
     if not unused:
         return catalogue
-    return _only(catalogue, [row for row, task in enumerate(tasks) if task not in unused])
+    kept = [row for row, task in enumerate(tasks) if task not in unused]
+    return catalogue.selected(kept, (tasks[row] for row in kept))
 
 
 def _aligned(
@@ -152,22 +153,3 @@ def _missing(catalogue: Catalogue, name: str, row: int) -> InputError:
     if match := near_match(service, given):
         cure += f" If it is '{match}', spell them alike."
     return InputError(cause, catalogue.place(row), cure)
-
-
-def _only(catalogue: Catalogue, kept: list[int]) -> Catalogue:
-    tasks, number = catalogue.tasks, {old: new for new, old in enumerate(kept)}
-    return replace(
-        catalogue,
-        rows=rows_by_task([tasks[row] for row in kept]),
-        services=[catalogue.services[row] for row in kept],
-        values={name: column[kept] for name, column in catalogue.values.items()},
-        spreads={n: {k: c[kept] for k, c in own.items()} for n, own in catalogue.spreads.items()},
-        text={key: [cells[row] for row in kept] for key, cells in catalogue.text.items()},
-        lines=None,
-        samples={
-            name: {number[row]: calls for row, calls in own.items() if row in number}
-            for name, own in catalogue.samples.items()
-        },
-        means_only=frozenset(number[row] for row in catalogue.means_only if row in number),
-        places={new: catalogue.place(old) for old, new in number.items()},
-    )
