@@ -17,6 +17,7 @@ class Assumption:
         place: The file and line that it is about.
         key: The path of the profile's key that sets it, or `()` if none does.
         value: The figure that was assumed, as the profile would give it.
+        branches: If `value` lists probabilities, the name of the branch that each belongs to.
 
     Example:
         >>> [guess] = wq.loop("poll", name="wait").assumptions
@@ -28,6 +29,7 @@ class Assumption:
     place: Place
     key: tuple[str, ...] = ()
     value: Any = None
+    branches: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         where = f"{self.place}: " if str(self.place) else ""
@@ -35,11 +37,12 @@ class Assumption:
         return f"{where}{self.text}{cure}"
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys `text`, `file`, `line`, `key` (dotted) and `value`, ready for JSON."""
+        """The keys `text`, `file`, `line`, `key` (dotted), `value` and `branches`, for JSON."""
         return {
             "text": self.text,
             "file": self.place.file,
             "line": self.place.line,
             "key": ".".join(self.key) or None,
             "value": self.value,
+            "branches": list(self.branches),
         }

@@ -104,6 +104,7 @@ def _from_workflow(
     from wfqos.cli.starter import path_from, starter_files
     from wfqos.formats.text import write_all_new
     from wfqos.formats.workflows import read_workflow
+    from wfqos.workflow.order import running_order
 
     try:
         read = read_workflow(workflow, process=process, probabilities=probabilities)
@@ -124,7 +125,7 @@ def _from_workflow(
     if as_json:
         guesses = [assumption.to_dict() for assumption in read.assumptions]
         paths = [problem, profile, services]
-        print_json({"files": paths, "tasks": list(read.tasks), "assumptions": guesses})
+        print_json({"files": paths, "tasks": running_order(read.root), "assumptions": guesses})
         return
     for line in (
         f"Wrote {services}: add a row for each candidate (tasks: {len(read.tasks)}).",

@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from wfqos.cli.common import AsJson, ModeName, print_json, say
+from wfqos.cli.common import (
+    AsJson,
+    Constraints,
+    Maximize,
+    Minimize,
+    ModeName,
+    print_json,
+    read_problem,
+    say,
+)
 from wfqos.errors import InputError, Place
 
 _WITHOUT_A_CATALOGUE = ("response_time", "cost", "availability")
@@ -27,6 +36,9 @@ def inspect(
     ] = None,
     svg: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the workflow.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the drawing's file.")] = False,
+    constraints: Constraints = None,
+    minimize: Minimize = None,
+    maximize: Maximize = None,
     as_json: AsJson = False,
 ) -> None:
     """Show a workflow's structure, calls per task, formulas and assumptions."""
@@ -41,17 +53,21 @@ def inspect(
     from wfqos.report.files import check_output
     from wfqos.report.outline import print_outline, task_calls
     from wfqos.report.text import print_line, print_list
+    from wfqos.workflow.branches import decisions
 
     check_output(svg, force)
     if is_problem_file(file):
         if process or probabilities:
             cause = "--process and --probabilities apply to a workflow file, not to a problem"
             raise InputError(cause, Place(str(file)), "Give them as keys of the problem file.")
-        problem = wq.load_problem(file, mode=mode)
+        problem = read_problem(file, mode, constraints, minimize, maximize)
         problem = problem.replace(profile=profile) if profile else problem
         workflow, reduction = problem.workflow, problem.reduction(problem.mode)
         formulas = {name: problem.formula(name) for name in problem.attributes}
         assumptions = problem.assumptions
+    elif constraints or minimize or maximize:
+        cause = "--constraint, --minimize and --maximize apply to a problem, not to a workflow file"
+        raise InputError(cause, Place(str(file)), "Give a problem file, which `init` writes.")
     else:
         workflow = wq.read_workflow(file, process=process, probabilities=probabilities)
         workflow = with_profile(workflow, profile) if profile else workflow
@@ -60,15 +76,15 @@ def inspect(
             name: str(reduction.expression(KNOWN_ATTRIBUTES[name])) for name in _WITHOUT_A_CATALOGUE
         }
         assumptions = (*workflow.assumptions, *reduction.assumptions)
-    tasks = task_calls(workflow, reduction.calls)
+    tasks, decided = task_calls(workflow, reduction.calls), list(decisions(workflow.root))
     if svg:
         write_new(svg, wq.draw(workflow), overwrite=force)
         say(f"Wrote {svg}.")
     if as_json:
         found = {"tasks": tasks, "formulas": formulas, "assumptions": assumptions}
-        print_json({"version": 1, "mode": reduction.mode, **found})
+        print_json({"version": 1, "mode": reduction.mode, **found, "decisions": decided})
         return
     guesses = counted(len(assumptions), "assumption")
     print_line(f"{file}: {counted(len(tasks), 'task')}, {guesses}, mode {reduction.mode}", "bold")
-    print_outline(workflow, tasks, formulas)
+    print_outline(workflow, tasks, decided, formulas)
     print_list("Assumptions", assumptions)

@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Any
 import yaml
 
 from wfqos.assumptions import Assumption
+from wfqos.attributes import KIND_SUMMARIES
 from wfqos.benchmark.generator import Generated
 from wfqos.figures import duration
 from wfqos.formats.tables import csv_bytes
 from wfqos.formats.workflow_json import write_workflow_json
 from wfqos.printable import printable
+from wfqos.workflow.order import running_order
 from wfqos.workflow.profile import Profile
 from wfqos.workflow.workflow import Workflow
 
@@ -27,6 +29,7 @@ Files = dict[Path, bytes | str]
 
 _PROBLEM = """\
 # Fill in services.csv, then run: wfqos solve problem.yaml
+# A row of it whose task is * is a candidate for every task.
 # Paths start from the folder of this file.
 version: 1
 {source}
@@ -41,13 +44,16 @@ mode: average
 # minimize: cost
 # maximize: availability
 
+# What settles a tie, in turn. Unless you say so, cost comes first.
+# then: [availability, cost]
+
 # Limits on one run of the whole workflow. A duration without a unit is in milliseconds.
 constraints:
   # - response_time <= 2 s
   # - availability >= 95%
 
-# Columns of your own take part once they are declared. The kinds are duration, additive,
-# probability, bottleneck and average.
+# Columns of your own take part once they are declared, with one of these kinds:
+{kinds}
 attributes:
   # tokens: {{kind: additive, better: lower}}
 """
@@ -81,10 +87,11 @@ version: 1
 def starter_files(workflow: Workflow, source: Mapping[str, str], folder: Path) -> Files:
     """A problem to fill in. `source` has the problem file's keys that name the workflow."""
     header = ["task", "service", "response_time", "cost", "availability"]
-    rows = [[task] + [""] * (len(header) - 1) for task in workflow.tasks]
+    rows = [[task] + [""] * (len(header) - 1) for task in running_order(workflow.root)]
     keys = "\n".join(f"{key}: {_yaml_text(value)}" for key, value in source.items())
+    kinds = "\n".join(f"#   {kind:12} {summary}" for kind, summary in KIND_SUMMARIES.items())
     return {
-        folder / "problem.yaml": _PROBLEM.format(source=keys),
+        folder / "problem.yaml": _PROBLEM.format(source=keys, kinds=kinds),
         folder / "profile.yaml": _profile(workflow.assumptions),
         folder / "services.csv": csv_bytes([header, *rows]),
     }
@@ -160,7 +167,10 @@ def _profile(assumptions: tuple[Assumption, ...]) -> str:
         if guesses := [guess for guess in assumptions if guess.key[:1] == (section,)]:
             lines += [f"## {field.description}", f"{section}:"]
             for guess in guesses:
-                entry = f"{_yaml_text(guess.key[1])}: {_yaml_figure(guess.value)}"
+                named = (
+                    dict(zip(guess.branches, guess.value, strict=True)) if guess.branches else {}
+                )
+                entry = f"{_yaml_text(guess.key[1])}: {_yaml_figure(named or guess.value)}"
                 lines += [f"  ## {_described(guess)}", f"  # {entry}"]
             lines.append("")
     if others := [assumption for assumption in assumptions if not assumption.key]:
@@ -187,7 +197,11 @@ def _yaml_text(text: str) -> str:
 
 def _yaml_figure(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key}: {_yaml_figure(v)}" for key, v in value.items()) + "}"
+        return (
+            "{"
+            + ", ".join(f"{_yaml_text(key)}: {_yaml_figure(v)}" for key, v in value.items())
+            + "}"
+        )
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_yaml_figure, value)) + "]"
-    return f"{value:.7g}"
+    return str(value).lower() if isinstance(value, bool) else f"{value:.7g}"

@@ -11,6 +11,8 @@ from wfqos.errors import InputError, Place, quoted
 from wfqos.figures import counted, duration, percent
 from wfqos.formats.tables import csv_bytes
 from wfqos.mining.profiling import LogProfile
+from wfqos.mining.profiling.figures import ProfileFigure
+from wfqos.printable import printable
 from wfqos.report.text import Table, print_line, print_list, print_table
 
 _MOST_REASONS = 10
@@ -46,14 +48,20 @@ def print_profile(found: LogProfile) -> None:
 
 def profile_yaml(found: LogProfile) -> str:
     """The profile, with the sample size beside each figure."""
-    visits = {(each.section, each.name): each.visits for each in found.figures}
+    counts = {(each.section, each.name): _counts(each) for each in found.figures}
     lines = [f"# Counted in {counted(found.cases - len(found.misfits), 'case')}.", "version: 1"]
     for section, figures in found.profile.items():
         lines.append(f"{section}:")
         for name, value in figures.items():
             entry = f"{_key(name)}: {_inline(value)}"
-            lines.append(f"  {entry}  # {counted(visits[section, name], 'visit')}")
+            lines.append(f"  {entry}  # {counts[section, name]}")
     return "\n".join(lines) + "\n"
+
+
+def _counts(figure: ProfileFigure) -> str:
+    visits = counted(figure.visits, "visit")
+    taken = ", ".join(f"{count:,} ({label})" for label, count in figure.options)
+    return printable(f"{visits}: {taken}") if figure.section == "branches" else visits
 
 
 def services_csv(found: LogProfile, log: str) -> bytes:

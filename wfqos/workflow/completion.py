@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, assert_never
 
 from wfqos.assumptions import Assumption
@@ -21,6 +23,7 @@ from wfqos.workflow.activities import (
     Trigger,
     changed,
 )
+from wfqos.workflow.branches import ArcNames, branch_names
 from wfqos.workflow.checks import SUM_TOLERANCE, check_shares
 from wfqos.workflow.diagram import Arc, Boundary, Diagram, Gate, Step
 from wfqos.workflow.failures import Timeout
@@ -50,8 +53,8 @@ def _share_rest(shares: list[float | None]) -> list[float]:
     return filled if abs(total - 1) < 1e-12 else [share / total for share in filled]
 
 
-def _listed(shares: list[float]) -> str:
-    return ", ".join(f"{share:.3g}" for share in shares)
+def _listed(shares: list[float], names: list[str]) -> str:
+    return ", ".join(f"{share:.3g} ({name})" for share, name in zip(shares, names, strict=True))
 
 
 class _Completion:
@@ -73,7 +76,8 @@ class _Completion:
                 return self._flow(part)
             case Switch():
                 given = [branch.probability for branch in part.branches]
-                shares = zip(part.branches, self._shares(given, part), strict=True)
+                filled = self._shares(given, part, partial(branch_names, part))
+                shares = zip(part.branches, filled, strict=True)
                 branches = [changed(branch, probability=share) for branch, share in shares]
                 activity = changed(part, branches=tuple(branches))
             case Loop():
@@ -110,12 +114,21 @@ class _Completion:
         flow = flow.map_children(self.fill)
         return changed(flow, links=tuple(self._links[link.name] for link in flow.links))
 
-    def _shares(self, given: list[float | None], decider: Activity) -> list[float]:
+    def _shares(
+        self, given: list[float | None], decider: Activity, name_branches: Callable[[], list[str]]
+    ) -> list[float]:
         shares = _share_rest(given)
         if given.count(None) > 1 and shares[given.index(None)]:
-            text = f"the branches of '{decider.name}' have probabilities {_listed(shares)}"
-            self._assume(text, decider.place, ("branches", f"{decider.name}"), shares)
+            names = name_branches()
+            text = f"have probabilities {_listed(shares, names)}"
+            self._assume_branches(decider, text, shares, names)
         return shares
+
+    def _assume_branches(
+        self, decider: Activity, text: str, shares: list[float], names: list[str]
+    ) -> None:
+        text, key = f"the branches of '{decider.name}' {text}", ("branches", f"{decider.name}")
+        self.assumptions.append(Assumption(text, decider.place, key, shares, tuple(names)))
 
     def _settle_links(self, source: Activity) -> None:
         groups: dict[str | None, list[Link]] = {}
@@ -177,11 +190,10 @@ class _Completion:
         return changed(handler, probability=0.0)
 
     def _diagram(self, diagram: Diagram) -> Diagram:
-        leaving = diagram.arcs_by_source()
+        named = ArcNames(diagram)
         shares: dict[Arc, float] = {}
         for step in diagram.steps:
-            arcs = leaving[step.id]
-            shares.update(zip(arcs, self._arc_shares(step, arcs), strict=True))
+            shares.update(zip(named.leaving[step.id], self._arc_shares(step, named), strict=True))
         activities = {step.id: step.activity for step in diagram.steps}
         boundaries = (self._catcher(way, activities[way.source]) for way in diagram.boundaries)
         return changed(
@@ -190,21 +202,24 @@ class _Completion:
             boundaries=tuple(map(self._boundary, boundaries)),
         )
 
-    def _arc_shares(self, step: Step, arcs: list[Arc]) -> list[float]:
-        if len(arcs) < 2 or step.split is Gate.PARALLEL:
+    def _arc_shares(self, step: Step, named: ArcNames) -> list[float]:
+        arcs = named.leaving[step.id]
+        if not named.decides(step):
             return [1.0] * len(arcs)
         if step.split is Gate.EXCLUSIVE:
-            return self._shares([arc.probability for arc in arcs], step.activity)
+            return self._shares(
+                [arc.probability for arc in arcs], step.activity, partial(named.of, step)
+            )
         given = [0.0 if arc.default and not step.has_shares else arc.probability for arc in arcs]
         shares = [0.5 if share is None else share for share in given]
         if None in given:
-            name = f"{step.activity.name}"
-            text = f"the branches of '{name}' are each taken with probability {_listed(shares)}"
+            names = named.of(step)
+            text = f"are each taken with probability {_listed(shares, names)}"
             # A profile has the shares of visits, in which the fallback's includes the empty draw.
             defaults = [index for index, arc in enumerate(arcs) if arc.default]
             taken = list(shares)
             taken[(*defaults, shares.index(max(shares)))[0]] += math.prod(1 - p for p in shares)
-            self._assume(text, step.activity.place, ("branches", name), taken)
+            self._assume_branches(step.activity, text, taken, names)
         return shares
 
     def _boundary(self, boundary: Boundary) -> Boundary:

@@ -26,7 +26,7 @@ def check_links(root: Activity) -> None:
             if name not in ends:
                 cure = f"Name it as the {role} of one activity, or remove it."
                 raise InputError(f"the link '{name}' has no {role}", link.place, cure)
-    _check_acyclic(root, sources, targets)
+    _check_acyclic(root, targets)
 
 
 def _ends(root: Activity) -> tuple[dict[str, Activity], dict[str, Activity]]:
@@ -68,11 +68,11 @@ def _check_join(join: Join, activity: Activity) -> None:
             raise InputError(cause, activity.place, "Use the activity's incoming links only.")
 
 
-def _check_acyclic(
-    root: Activity, sources: dict[str, Activity], targets: dict[str, Activity]
-) -> None:
+def starts_and_ends(root: Activity) -> Any:
+    """A networkx graph in which `(activity, "start")` and `(activity, "end")` wait for others."""
     import networkx as nx
 
+    sources, targets = _ends(root)
     order: Any = nx.DiGraph()
     for activity in root.walk():
         order.add_edge((activity, "start"), (activity, "end"))
@@ -82,6 +82,13 @@ def _check_acyclic(
         order.add_edges_from(((a, "end"), (b, "start")) for a, b in _in_turn(activity))
     for name, source in sources.items():
         order.add_edge((source, "end"), (targets[name], "start"), link=name)
+    return order
+
+
+def _check_acyclic(root: Activity, targets: dict[str, Activity]) -> None:
+    import networkx as nx
+
+    order = starts_and_ends(root)
     if nx.is_directed_acyclic_graph(order):
         return
     knot = next(part for part in nx.strongly_connected_components(order) if len(part) > 1)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, assert_never
 
-from wfqos.errors import InputError, Place, quoted, suggest
+from wfqos.errors import InputError, Place, near_match, quoted, suggest
 from wfqos.limits import deep_stack
 from wfqos.workflow.activities import (
     Activity,
@@ -18,6 +18,7 @@ from wfqos.workflow.activities import (
     Switch,
     Task,
 )
+from wfqos.workflow.branches import ArcNames, branch_names
 from wfqos.workflow.checks import check_loop, check_shares
 from wfqos.workflow.completion import Catcher
 from wfqos.workflow.diagram import Arc, Diagram, Gate, Step
@@ -142,24 +143,28 @@ class _Overrides:
         if isinstance(given, list) and branches[-1].implicit and len(given) == len(branches) - 1:
             given = [*given, None]
         aliases = [_branch_aliases(branch.label, branch.body) for branch in branches]
-        shares = self._shares(key, given, aliases)
+        shares = self._shares(key, given, aliases, branch_names(switch))
         check_shares(shares, f"the branches of '{key}'", self._locate("branches", key))
         pairs = zip(branches, shares, strict=True)
         return replace(switch, branches=tuple(replace(b, probability=p) for b, p in pairs))
 
     def _shares(
-        self, key: str, given: list[float | None] | dict[str, float], branches: list[Aliases]
+        self,
+        key: str,
+        given: list[float | None] | dict[str, float],
+        branches: list[Aliases],
+        names: list[str],
     ) -> list[float | None]:
         if isinstance(given, list):
             if len(given) != len(branches):
                 cause = f"'{key}' has {len(branches)} branches, not {len(given)}"
-                cure = "Give one probability for each, in document order."
+                cure = f"Give one probability for each, in the order {quoted(names)}."
                 raise InputError(cause, self._locate("branches", key), cure)
             return given
         shares: list[float | None] = [None] * len(branches)
         for target, share in given.items():
             place = self._locate("branches", key, target)
-            index = _branch_named(target, branches, key, place)
+            index = _branch_named(target, branches, names, key, place)
             if shares[index] is not None:
                 cause = f"'{target}' names a branch of '{key}' that has a probability already"
                 raise InputError(cause, place, "Give each branch once.")
@@ -196,13 +201,12 @@ class _Overrides:
         return catcher
 
     def _diagram(self, diagram: Diagram) -> Diagram:
-        leaving = diagram.arcs_by_source()
-        steps = {step.id: step for step in diagram.steps}
+        named = ArcNames(diagram)
+        steps = dict(named.steps)
         shares: dict[Arc, float | None] = {}
         interrupted = {boundary.source for boundary in diagram.boundaries if boundary.interrupts}
         for step in diagram.steps:
-            arcs = leaving[step.id]
-            decides = len(arcs) > 1 and step.split is not Gate.PARALLEL
+            arcs, decides = named.leaving[step.id], named.decides(step)
             if decides or step.id in interrupted:
                 steps[step.id] = self._capped(step)
             if decides and (found := self._find("branches", step.activity.name, step.id)):
@@ -210,7 +214,8 @@ class _Overrides:
                 is_implicit = arcs[-1].default and arcs[-1].id is None
                 if isinstance(given, list) and is_implicit and len(given) == len(arcs) - 1:
                     given = [*given, None]
-                listed = self._shares(key, given, [_arc_aliases(a, steps, leaving) for a in arcs])
+                aliases = [_arc_aliases(arc, named) for arc in arcs]
+                listed = self._shares(key, given, aliases, named.of(step))
                 if step.split is Gate.EXCLUSIVE:
                     check_shares(listed, f"the branches of '{key}'", self._locate("branches", key))
                 else:
@@ -242,31 +247,29 @@ class _Overrides:
         return replace(step, max_passes=figures.max)
 
 
-def _arc_aliases(arc: Arc, steps: dict[str, Step], leaving: dict[str, list[Arc]]) -> Aliases:
-    def onward(step: Step) -> Iterator[Step]:
-        """The steps that follow for certain, up to the first that does any work."""
-        for _ in steps:
-            if not isinstance(step.activity, Delay) or len(leaving[step.id]) != 1:
-                return
-            step = steps[leaving[step.id][0].target]
-            yield step
-
-    target = steps[arc.target]
+def _arc_aliases(arc: Arc, named: ArcNames) -> Aliases:
+    target = named.steps[arc.target]
     return [
         {arc.target} | _names(target.activity),
         {name for name in (arc.id, arc.name) if name},
         {name for part in target.activity.walk() for name in _names(part)},
-        {name for step in onward(target) for name in _names(step.activity)},
+        {name for step in named.onward(target) for name in _names(step.activity)},
     ]
 
 
-def _branch_named(target: str, branches: list[Aliases], key: str, place: Place) -> int:
+def _branch_named(
+    target: str, branches: list[Aliases], names: list[str], key: str, place: Place
+) -> int:
+    """`names` are the full ones, which `init` writes and `inspect` shows."""
+    if target in names:
+        return names.index(target)
     for tier in zip(*branches, strict=True):
-        matches = [index for index, names in enumerate(tier) if target in names]
+        matches = [index for index, aliases in enumerate(tier) if target in aliases]
         if len(matches) == 1:
             return matches[0]
         if matches:
-            cure = "Use a name that only one has, or list the probabilities in document order."
+            cure = f"Choose from {quoted(names[index] for index in matches)}."
             raise InputError(f"'{target}' is in more than one branch of '{key}'", place, cure)
-    every = sorted({name for aliases in branches for names in aliases[:3] for name in names})
-    raise InputError(f"'{key}' has no branch to '{target}'", place, suggest(target, every))
+    every = sorted({name for aliases in branches for tier in aliases[:3] for name in tier})
+    cure = suggest(target, [*names, *every] if near_match(target, every) else names)
+    raise InputError(f"'{key}' has no branch to '{target}'", place, cure)

@@ -40,7 +40,7 @@ class Profile(BaseModel):
     version: Literal[1] = 1
     branches: dict[str, list[Probability] | dict[str, Probability]] = Field(
         default={},
-        description="For each switch or gateway: probabilities in document order, or by target.",
+        description="For each switch or gateway: the probability of each branch, by its name.",
     )
     links: dict[str, Probability] = Field(
         default={}, description="The probability that a link is true."

@@ -90,6 +90,10 @@ class Chart:
     def __len__(self) -> int:
         return len(self._nodes)
 
+    @property
+    def arrows(self) -> int:
+        return len(self._edges)
+
     def __str__(self) -> str:
         nodes = list(self._nodes)
         # An inner frame is finished first, so an outer one's text goes round it.
@@ -184,7 +188,7 @@ class Chart:
         split = self._gate(Gate.EXCLUSIVE)
         arriving: list[tuple[int | None, str]] = []
         for branch in switch.branches:
-            chance = percent(branch.probability, 3)
+            chance = _labelled(branch.label, percent(branch.probability, 3))
             if is_idle(branch.body):
                 arriving.append((split, chance))
             else:
@@ -254,13 +258,20 @@ class Chart:
             else:
                 ends[step.id] = self._draw(step.activity)
         for arc in diagram.arcs:
-            self._edge(ends[arc.source].last, ends[arc.target].first, _chance(arc.probability))
+            label = _labelled(
+                arc.name if leaving[arc.source][1:] else None, _chance(arc.probability)
+            )
+            self._edge(ends[arc.source].last, ends[arc.target].first, label)
         for way in diagram.boundaries:
             cause = way.name or ", ".join(map(fault_name, way.faults or ())) or "event"
             label = f"on {cause} {_chance(way.probability or None)}".strip()
             self._edge(ends[way.source].first, ends[way.target].first, label, _HANDLER)
         finals = [(ends[step].last, "") for step, arcs in leaving.items() if not arcs]
         return _Ends(ends[diagram.start].first, self._merge(finals))
+
+
+def _labelled(label: str | None, chance: str) -> str:
+    return ": ".join(filter(None, (label, chance)))
 
 
 def _chance(probability: float | None) -> str:
