@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wfqos.cli.common import NOT_FEASIBLE, AsJson, print_json, say
+from wfqos.cli.common import NOT_FEASIBLE, AsJson, Constraints, Maximize, Minimize, print_json, say
 from wfqos.errors import InputError
 
 _STORE = "study.sqlite"
@@ -49,10 +49,15 @@ def compare(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder for the store, the CSV and the plots.")
     ] = Path("wfqos-study"),
+    constraints: Constraints = None,
+    minimize: Minimize = None,
+    maximize: Maximize = None,
     as_json: AsJson = False,
 ) -> None:
     """Run solvers on problems with many seeds under one budget. A stopped study resumes."""
     from wfqos.benchmark import comparison
+    from wfqos.benchmark.comparison.design import named_problems
+    from wfqos.problem.options import with_options
     from wfqos.report.comparison import FILES, print_comparison, write_comparison
     from wfqos.report.files import check_output
 
@@ -63,10 +68,14 @@ def compare(
                 f"{path} exists, and is no part of a study", cure="Give another --out."
             )
         check_output(path, force=True)
+    changed = {
+        name: with_options(problem, constraints or (), minimize, maximize)
+        for name, problem in named_problems(problems).items()
+    }
     try:
         with _progress_bar() as progress:
             study = comparison.compare(
-                problems,
+                changed,
                 _labelled(solvers),
                 runs=runs,
                 evaluations=evaluations,

@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-
-from wfqos.arrays import Floats
 from wfqos.benchmark.comparison import Comparison
-from wfqos.benchmark.comparison.jobs import Run
 from wfqos.benchmark.comparison.significance import Significance
-from wfqos.benchmark.comparison.summary import Reference, SolverSummary, arrival
+from wfqos.benchmark.comparison.summary import SolverSummary, arrival
 from wfqos.figures import counted, number, percent
-from wfqos.printable import printable
-from wfqos.report.files import GREY, new_figure, save_figure, write_csv
+from wfqos.formats.tables import csv_bytes
+from wfqos.formats.text import write_all_new
+from wfqos.problem.evaluation import Violation
+from wfqos.report.comparison_plots import boxes_png, convergence_png, title
+from wfqos.report.comparison_plots import median_progress as median_progress
 from wfqos.report.text import Table, print_line, print_table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 FILES = RUNS, CONVERGENCE, BOXES = ("runs.csv", "convergence.png", "boxes.png")
 
@@ -36,7 +30,7 @@ _COLUMNS = (
     "evaluations",
     "seconds",
 )
-_LINES = ("-", "--", ":")
+_MOST_BROKEN = 4
 
 
 def print_comparison(study: Comparison) -> None:
@@ -46,10 +40,15 @@ def print_comparison(study: Comparison) -> None:
     print_line(f"{counted(len(study.runs), 'run')} of {' or '.join(budget)}{resumed}")
     tests = {test.problem: test for test in study.tests}
     for reference in study.references:
-        rows = [_row(own) for own in study.summaries if own.problem == reference.problem]
+        own = [summary for summary in study.summaries if summary.problem == reference.problem]
+        rows = [_row(summary) for summary in own if summary.feasible]
         header = ["solver", "best", "mean", "deviation", "RMSE", "feasible", "optimality"]
         header += [f"reach {percent(study.target)}", "after s", "s a run"]
-        print_table(Table(_title(reference), header, rows, right=range(1, len(header))))
+        print_table(Table(title(reference), header, rows, right=range(1, len(header))))
+        if not rows:
+            print_line()
+            print_line(f"{title(reference)}. No run is feasible.", "bold")
+        print_table(_misses_table(own))
         if reference.problem in tests:
             _print_tests(tests[reference.problem])
     if None in tests:
@@ -58,38 +57,12 @@ def print_comparison(study: Comparison) -> None:
 
 def write_comparison(study: Comparison, folder: Path) -> None:
     """Replaces the files of `FILES`."""
-    write_csv(folder / RUNS, _run_rows(study), overwrite=True)
-    for name, draw in ((CONVERGENCE, _draw_convergence), (BOXES, _draw_boxes)):
-        with _panels(len(study.references), folder / name) as panels:
-            for axes, reference in zip(panels, study.references, strict=True):
-                by_solver: dict[str, list[Run]] = {}
-                for run in study.runs:
-                    if run.problem == reference.problem:
-                        by_solver.setdefault(printable(run.solver), []).append(run)
-                axes.set_title(printable(_title(reference)), fontsize="medium")
-                if reference.value is not None:
-                    axes.axhline(reference.value, color=GREY, linewidth=0.8)
-                draw(axes, by_solver, study)
-
-
-def median_progress(runs: Sequence[Run], unit: str, moments: Floats, maximises: bool) -> Floats:
-    """The middle run's best objective at each moment; NaN while that run has nothing feasible."""
-    sign = 1 if maximises else -1
-    curves = []
-    for run in runs:
-        steps = [step for step in run.history if step.feasible]
-        scores = np.array([-math.inf, *(sign * step.objective for step in steps)])
-        curves.append(scores[np.searchsorted([getattr(s, unit) for s in steps], moments, "right")])
-    middle = np.sort(curves, axis=0)[(len(runs) - 1) // 2]
-    return np.where(np.isfinite(middle), sign * middle, np.nan)
-
-
-def _title(reference: Reference) -> str:
-    empty = {"infeasible": "proved infeasible", "none": "nothing feasible found"}
-    against = empty.get(reference.kind, f"{reference.kind} {number(reference.value, 6)}")
-    return (
-        f"{reference.problem}: {against} ({'higher' if reference.maximises else 'lower'} is better)"
-    )
+    files: dict[Path, bytes | str] = {
+        folder / RUNS: csv_bytes(_run_rows(study)),
+        folder / CONVERGENCE: convergence_png(study),
+        folder / BOXES: boxes_png(study),
+    }
+    write_all_new(files, overwrite=True)
 
 
 def _row(own: SolverSummary) -> list[str]:
@@ -100,6 +73,30 @@ def _row(own: SolverSummary) -> list[str]:
         *(percent(share) for share in (own.feasible, own.optimality, own.reached)),
         *(number(seconds, 2) for seconds in (own.seconds_to_target, own.seconds)),
     ]
+
+
+def _misses_table(summaries: list[SolverSummary]) -> Table:
+    rows = [
+        [
+            own.solver,
+            f"{round(own.runs * (1 - own.feasible)):,} of {own.runs:,}",
+            *(percent(miss, 3) for miss in (own.least_violation, own.median_violation)),
+            number(own.seconds, 2),
+            "; ".join(map(_missed, own.nearest_miss[:_MOST_BROKEN]))
+            + "; ..." * bool(own.nearest_miss[_MOST_BROKEN:]),
+        ]
+        for own in summaries
+        if own.feasible < 1
+    ]
+    heading = "Runs that miss: by shares of the limits, summed; a broken rule counts 100% or more"
+    header = ["solver", "infeasible", "least miss", "median miss", "s a run", "the nearest breaks"]
+    return Table(heading, header, rows, right=range(1, 5))
+
+
+def _missed(broken: Violation) -> str:
+    if broken.value is None or not broken.limit:
+        return broken.constraint
+    return f"{broken.constraint} by {percent(abs(broken.value / broken.limit - 1), 3)}"
 
 
 def _print_tests(test: Significance) -> None:
@@ -127,37 +124,3 @@ def _run_rows(study: Comparison) -> Iterator[list[Any]]:
         optimality = reference.optimality(run.objective) if run.feasible else None
         reached = arrival(run, reference, study.target) or (None, None)
         yield [*(getattr(run, column) for column in _COLUMNS), optimality, *reached]
-
-
-@contextmanager
-def _panels(count: int, path: Path) -> Iterator[list[Axes]]:
-    columns = math.ceil(math.sqrt(count))
-    rows = math.ceil(count / columns)
-    with new_figure(7.5 * columns, 4.5 * rows) as figure:
-        yield [figure.add_subplot(rows, columns, panel + 1) for panel in range(count)]
-        save_figure(figure, path, overwrite=True)
-
-
-def _draw_convergence(axes: Axes, by_solver: dict[str, list[Run]], study: Comparison) -> None:
-    unit = "evaluations" if study.evaluations else "seconds"
-    every = [run for runs in by_solver.values() for run in runs]
-    maximises = next(r.maximises for r in study.references if r.problem == every[0].problem)
-    moments = np.linspace(0, max(getattr(run, unit) for run in every), 400, dtype=np.float64)
-    lines, labels = [], []
-    for index, (solver, runs) in enumerate(by_solver.items()):
-        curve = median_progress(runs, unit, moments, maximises)
-        lines += axes.plot(moments, curve, linestyle=_LINES[index // 10 % len(_LINES)])
-        labels.append(f"{solver} (not feasible)" if np.isnan(curve).all() else solver)
-    axes.set(xlabel=unit, ylabel="best feasible objective, median run")
-    axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-
-
-def _draw_boxes(axes: Axes, by_solver: dict[str, list[Run]], _: Comparison) -> None:
-    found = [[run.objective for run in runs if run.feasible] for runs in by_solver.values()]
-    labels = [
-        solver if len(own) == len(runs) else f"{solver} ({len(own)}/{len(runs)})"
-        for (solver, runs), own in zip(by_solver.items(), found, strict=True)
-    ]
-    axes.boxplot(found)
-    axes.set_xticks(range(1, len(labels) + 1), labels, rotation=35, ha="right")
-    axes.set_ylabel("objective of the feasible runs")

@@ -128,7 +128,7 @@ def compare(
         reference_of(name, problem.model.objective.maximises, _of_problem(done, name))
         for name, problem in named.items()
     )
-    summaries, tests = _judged(found, references, list(entrants), runs, target)
+    summaries, tests = _judged(named, found, references, list(entrants), runs, target)
     resumed = sum(is_old[len(proofs) :])
     return Comparison(
         evaluations, time_limit, target, resumed, references, summaries, tests, tuple(found)
@@ -226,6 +226,7 @@ def _of_problem(runs: Sequence[Run], name: str) -> list[Run]:
 
 
 def _judged(
+    problems: Mapping[str, Problem],
     runs: Sequence[Run],
     references: Sequence[Reference],
     solvers: Sequence[str],
@@ -237,7 +238,8 @@ def _judged(
     for reference in references:
         own = _of_problem(runs, reference.problem)
         by_solver = [own[first : first + seeds] for first in range(0, len(own), seeds)]
-        summaries += [summarise(group, reference, target) for group in by_solver]
+        problem = problems[reference.problem]
+        summaries += [summarise(group, reference, target, problem) for group in by_solver]
         tables[reference.problem] = losses(by_solver, reference.maximises)
     if len(solvers) == 1:
         return tuple(summaries), ()

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from wfqos.benchmark.comparison.jobs import Run
+from wfqos.problem.evaluation import Violation, assess, service_numbers
+from wfqos.problem.problem import Problem
 from wfqos.solvers.result import Status
 
 _ROUNDING = 1e-12
@@ -38,6 +40,8 @@ class SolverSummary:
     """`best` to `optimality` cover the feasible runs, and `feasible` is their share.
 
     `reached` is the share of runs that met the target, and the two after it are their medians.
+    The violations are those of the infeasible runs, and `nearest_miss` has the constraints that
+    the nearest of these breaks.
     """
 
     problem: str
@@ -54,6 +58,9 @@ class SolverSummary:
     evaluations_to_target: float | None
     seconds: float
     evaluations: float
+    least_violation: float | None = None
+    median_violation: float | None = None
+    nearest_miss: tuple[Violation, ...] = ()
 
 
 def reference_of(problem: str, maximises: bool, runs: Sequence[Run]) -> Reference:
@@ -69,11 +76,17 @@ def reference_of(problem: str, maximises: bool, runs: Sequence[Run]) -> Referenc
     return Reference(problem, maximises, "infeasible" if is_proved else "none", None)
 
 
-def summarise(runs: Sequence[Run], reference: Reference, target: float) -> SolverSummary:
+def summarise(
+    runs: Sequence[Run], reference: Reference, target: float, problem: Problem | None = None
+) -> SolverSummary:
     found = [run.objective for run in runs if run.feasible]
     shares = [share for value in found if (share := reference.optimality(value)) is not None]
     errors = [value - reference.value for value in found if reference.value is not None]
     arrivals = [moment for run in runs if (moment := arrival(run, reference, target))]
+    missing = sorted((run for run in runs if not run.feasible), key=lambda run: run.violation)
+    broken: tuple[Violation, ...] = ()
+    if problem and missing:
+        broken = assess(problem.model, service_numbers(problem, missing[0].binding)).violations
     return SolverSummary(
         problem=runs[0].problem,
         solver=runs[0].solver,
@@ -89,6 +102,9 @@ def summarise(runs: Sequence[Run], reference: Reference, target: float) -> Solve
         evaluations_to_target=_median([count for _, count in arrivals]),
         seconds=statistics.fmean(run.seconds for run in runs),
         evaluations=statistics.fmean(run.evaluations for run in runs),
+        least_violation=missing[0].violation if missing else None,
+        median_violation=_median([run.violation for run in missing]),
+        nearest_miss=broken,
     )
 
 
