@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from wfqos.attributes import Kind
 
@@ -48,12 +49,16 @@ def figure(value: float | None, kind: Kind | None, digits: int = 4) -> str:
 
 
 def figure_beside(value: float, other: float, kind: Kind | None) -> str:
+    return told_apart(value, other, lambda own, digits: figure(own, kind, digits))
+
+
+def told_apart(value: float, other: float, written: Callable[[float, int], str]) -> str:
     """`value`, with as many digits as it takes to tell it from `other`."""
     if not math.isclose(value, other, rel_tol=1e-12):
         for digits in range(4, 14):
-            if figure(value, kind, digits) != figure(other, kind, digits):
-                return figure(value, kind, digits)
-    return figure(value, kind)
+            if written(value, digits) != written(other, digits):
+                return written(value, digits)
+    return written(value, 4)
 
 
 def counted(count: int, noun: str) -> str:

@@ -27,7 +27,7 @@ def test_a_conflict_is_explained_with_limits_that_work(cli, tmp_path):
     result = cli("solve", problem)
     ways = result.stdout.partition("Why nothing fits")[2]
     assert result.exit_code == 1
-    assert "raise it to 1200 ms" in ways and "raise it to 5.25" in ways
+    assert "raise it to 1.2 s" in ways and "raise it to 5.25" in ways
     assert "cost <= 100" not in ways
     conflict = cli("solve", problem, "--json").json["explanation"]["conflict"]
     assert conflict["constraints"] == [DEADLINE, "cost<=4"]

@@ -3,9 +3,13 @@ import re
 import shutil
 
 import pytest
+from lxml import etree
 
 import wfqos as wq
 from tests.report.shop import AWKWARD, write_shop
+from wfqos.report.notation import Axis
+from wfqos.report.page import page_html
+from wfqos.report.svg_plot import Series, Shape, plot_address
 
 
 def page_of(problem, folder):
@@ -57,3 +61,22 @@ def test_in_a_browser(tmp_path):
                 "(s => [s.clientWidth, s.viewBox.baseVal.width])(document.querySelector('svg'))"
             )
             assert shown >= drawn
+
+
+def test_a_page_with_no_time_says_what_it_left_out(tmp_path):
+    problem = wq.load_problem(write_shop(tmp_path, "response_time <= 1 s"))
+    result = wq.solve(problem)
+    page = page_html(problem, result, wq.explain(problem, result), time_limit=0)
+    assert page.count("Left out: there was no time") == 3
+    assert "<svg" not in page and "<img" not in page
+    assert "sum of the mean times along the longest path" in page
+
+
+def test_a_plot_puts_each_point_at_its_figures():
+    dots = Series(Shape.DOTS, "blue", AWKWARD, [1000, 3000], [0.5, 0.9])
+    address = plot_address(Axis("s", 1000), Axis("%", 0.01), [dots])
+    svg = etree.fromstring(base64.b64decode(address.partition(",")[2]))
+    texts = {text.text: text for text in svg.iter("{*}text")}
+    at = [f"M{texts[x].get('x')} {texts[y].get('y')}h0" for x, y in (("1", "50"), ("3", "90"))]
+    assert svg.find("{*}g")[0].get("d") == "".join(at)
+    assert AWKWARD in texts

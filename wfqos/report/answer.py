@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from wfqos.arrays import Bindings
 from wfqos.attributes import Kind
-from wfqos.figures import figure, figure_beside, number, percent
+from wfqos.figures import number, percent
 from wfqos.problem.evaluation import assess, service_numbers
-from wfqos.problem.model import Limit
+from wfqos.problem.model import CountRule, Limit
 from wfqos.problem.problem import Problem
+from wfqos.report import meanings
+from wfqos.report.notation import Notation, notation_beside, notation_of, per_call_notation
 from wfqos.report.text import Table, print_table
+from wfqos.workflow.order import running_order
 
 
 @dataclass(frozen=True)
@@ -26,71 +31,75 @@ class Standing:
     is_met: bool
 
 
-def kind_of(problem: Problem, measure: str) -> Kind:
-    """A front may use a percentile, such as `p95(time)`, that the problem does not."""
-    measures = problem.model.measures
-    return measures[
-        measure if measure in measures else measure.partition("(")[2][:-1]
-    ].attribute.kind
+def tasks_in_order(problem: Problem) -> list[str]:
+    """`problem.tasks`, in the order in which they run."""
+    return [task for task in running_order(problem.workflow.root) if task in problem.rows]
 
 
-def objective_figure(problem: Problem, value: float) -> str:
-    """A value of the objective, or a difference of two, with its unit."""
+def objective_notation(problem: Problem) -> Notation:
     direction, _, measure = problem.model.objective.name.partition(" ")
-    is_single = direction in ("minimize", "maximize")
-    return figure(value, kind_of(problem, measure)) if is_single else number(value)
+    return notation_of(problem, measure) if direction in ("minimize", "maximize") else Notation()
 
 
 def objective_line(problem: Problem, value: float) -> str:
-    objective = problem.model.objective
-    line = f"Objective: {objective.name} = {objective_figure(problem, value)}"
-    if objective.name.startswith(("minimize ", "maximize ")):
-        return line
-    if objective.name != "utility":
-        return f"{line} ({'higher' if objective.maximises else 'lower'} is better)"
-    weights = (f"{name} {percent(abs(weight), 3)}" for name, weight in objective.weights.items())
-    return f"{line} of 1 (weights: {', '.join(weights)})"
+    objective, preferred = problem.model.objective, problem.model.preferred
+    line = f"Objective: {objective.name} = {objective_notation(problem)(value)}"
+    if objective.name == "utility":
+        weights = (f"{name} {percent(abs(own), 3)}" for name, own in objective.weights.items())
+        line += f" of 1 (weights: {', '.join(weights)})"
+    elif not objective.name.startswith(("minimize ", "maximize ")):
+        line += f" ({'higher' if objective.maximises else 'lower'} is better)"
+    return f"{line}; ties go by {', then '.join(preferred)}" if preferred else line
 
 
 def services_table(problem: Problem, binding: Mapping[str, str]) -> Table:
-    model = problem.model
-    numbers = service_numbers(problem, binding).tolist()
-    kinds = {name: kind_of(problem, name) for name in problem.attributes}
+    """With the text columns that a rule is about, such as `provider`."""
+    catalogue, numbers = problem.catalogue, service_numbers(problem, binding)
+    chosen = {task: problem.rows[task][n] for task, n in zip(problem.tasks, numbers, strict=True)}
+    ruled = "_".join(["", *re.findall(r"\w+", " ".join(problem.constraints).lower()), ""])
+    texts = {key: cells for key, cells in catalogue.text.items() if f"_{key}_" in ruled}
+    notations = {name: per_call_notation(problem, name) for name in problem.attributes}
     rows = [
-        [task, model.services[column][service]]
-        + [figure(model.figures[name][column][service], kind) for name, kind in kinds.items()]
-        for column, (task, service) in enumerate(zip(model.tasks, numbers, strict=True))
+        [task, catalogue.services[chosen[task]], *(cells[chosen[task]] for cells in texts.values())]
+        + [shown(float(catalogue.values[name][chosen[task]])) for name, shown in notations.items()]
+        for task in tasks_in_order(problem)
     ]
-    header = ["task", "service", *kinds]
-    return Table("Services, with their figures per call", header, rows, range(2, len(header)))
+    header = ["task", "service", *texts, *notations]
+    title = "Services, with their figures per call"
+    if fees := [name for name, shown in notations.items() if shown.kind is Kind.FIXED]:
+        title += f" ({', '.join(fees)}: per task)"
+    return Table(title, header, rows, range(2 + len(texts), len(header)))
+
+
+def totals_title(problem: Problem) -> str:
+    return f"The whole workflow, per run (mode {problem.mode})"
 
 
 def totals_table(problem: Problem, qos: Mapping[str, float]) -> Table:
-    rows = [[name, figure(value, kind_of(problem, name))] for name, value in qos.items()]
-    title = f"The whole workflow, per run (mode {problem.mode})"
-    return Table(title, ["attribute", "value"], rows, [1])
+    rows = [
+        [name, notation_of(problem, name)(value), meanings.meaning(problem, name)]
+        for name, value in qos.items()
+    ]
+    return Table(totals_title(problem), ["attribute", "value", meanings.HEADER], rows, [1])
 
 
 def standings(problem: Problem, binding: Mapping[str, str]) -> list[Standing]:
     model, numbers = problem.model, service_numbers(problem, binding)
     values = model.evaluator(1)(numbers[np.newaxis])
     found = [_standing(problem, limit, float(values[limit.measure][0])) for limit in model.limits]
+    found += [_count_standing(rule, numbers) for rule in model.count_rules]
     broken = {violation.constraint for violation in assess(model, numbers).violations}
-    limits = {limit.text for limit in model.limits}
+    with_figures = {each.constraint for each in found}
     return found + [
         Standing(rule, "", "broken" if rule in broken else "kept", rule not in broken)
         for rule in dict.fromkeys(problem.constraints)
-        if rule not in limits
+        if rule not in with_figures
     ]
 
 
 def constraints_table(problem: Problem, binding: Mapping[str, str]) -> Table:
     rows = [[each.constraint, each.value, each.slack] for each in standings(problem, binding)]
     return Table("Constraints", ["constraint", "value", "slack"], rows, [1])
-
-
-def difference(value: float, kind: Kind) -> str:
-    return f"{number(100 * value, 3)} points" if kind is Kind.PROBABILITY else figure(value, kind)
 
 
 def print_binding(problem: Problem, binding: Mapping[str, str], qos: Mapping[str, float]) -> None:
@@ -100,11 +109,20 @@ def print_binding(problem: Problem, binding: Mapping[str, str], qos: Mapping[str
 
 
 def _standing(problem: Problem, limit: Limit, value: float) -> Standing:
-    kind = kind_of(problem, limit.measure)
+    shown = notation_beside(problem, limit)
     is_met = not limit.excess(np.array([value]))[0]
-    distance = difference(abs(value - limit.bound), kind)
-    if math.isclose(value, limit.bound, rel_tol=1e-12):
-        slack = "met exactly" if is_met else "broken: at the limit"
-    else:
-        slack = f"{distance} to spare" if is_met else f"broken by {distance}"
-    return Standing(limit.text, figure_beside(value, limit.bound, kind), slack, is_met)
+    slack = _slack(value, limit.bound, is_met, shown)
+    return Standing(limit.text, shown.beside(value, limit.bound), slack, is_met)
+
+
+def _count_standing(rule: CountRule, numbers: Bindings) -> Standing:
+    count = len({rule.values[column][numbers[column]] for column in rule.tasks})
+    is_met = not rule.excess(numbers[np.newaxis])[0]
+    return Standing(rule.text, number(count), _slack(count, rule.bound, is_met, Notation()), is_met)
+
+
+def _slack(value: float, bound: float, is_met: bool, shown: Notation) -> str:
+    if math.isclose(value, bound, rel_tol=1e-12):
+        return "met exactly" if is_met else "broken: at the limit"
+    distance = shown.difference(abs(value - bound))
+    return f"{distance} to spare" if is_met else f"broken by {distance}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from wfqos.analysis.explanation.records import CriticalPath
 from wfqos.analysis.explanation.shares import critical_path
 from wfqos.formats.workflows import WorkflowLike, as_workflow
 from wfqos.problem.evaluation import service_numbers
@@ -9,6 +10,7 @@ from wfqos.problem.problem import Problem
 from wfqos.solvers.result import Result
 from wfqos.workflow.activities import Activity
 from wfqos.workflow.drawing.svg import svg_of
+from wfqos.workflow.workflow import Workflow
 
 
 def draw(subject: WorkflowLike | Problem, result: Result | None = None) -> str:
@@ -29,11 +31,12 @@ def draw(subject: WorkflowLike | Problem, result: Result | None = None) -> str:
         '<svg'
     """
     workflow = subject.workflow if isinstance(subject, Problem) else as_workflow(subject)
-    critical = _critical(subject, result) if result and isinstance(subject, Problem) else set()
-    return svg_of(workflow.root, result.binding if result else {}, critical)
+    path = None
+    if result and isinstance(subject, Problem):
+        path = critical_path(subject.model, service_numbers(subject, result.binding))
+    return svg_of(workflow.root, result.binding if result else {}, critical_calls(workflow, path))
 
 
-def _critical(problem: Problem, result: Result) -> set[Activity]:
-    path = critical_path(problem.model, service_numbers(problem, result.binding))
-    activities = list(problem.workflow.root.walk())
+def critical_calls(workflow: Workflow, path: CriticalPath | None) -> set[Activity]:
+    activities = list(workflow.root.walk())
     return {activities[node] for node in path.nodes} if path else set()

@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from wfqos.analysis.pareto import Front
-from wfqos.figures import counted, figure
+from wfqos.figures import counted
 from wfqos.problem.problem import Problem
-from wfqos.report.answer import kind_of
+from wfqos.report.answer import tasks_in_order
+from wfqos.report.meanings import print_meanings
+from wfqos.report.notation import notation_of
 from wfqos.report.text import Table, print_line, print_list, print_table
 
 # With more tasks a row of services is too long to read.
@@ -17,6 +19,7 @@ _MOST_TASKS_SHOWN = 8
 def print_front(problem: Problem, front: Front) -> None:
     print_line(extent(front), "bold green" if front.points else "bold red")
     print_table(_table(problem, front))
+    print_meanings(problem, front.attributes if front.points else ())
     if front.points and len(_varying_tasks(front)) > _MOST_TASKS_SHOWN:
         print_line()
         print_line("--csv and --json give each point's services.")
@@ -54,15 +57,16 @@ def extent(front: Front) -> str:
     return "Unknown: no choice that keeps every constraint was found, but one may exist."
 
 
-def _varying_tasks(front: Front) -> list[str]:
+def _varying_tasks(front: Front) -> set[str]:
     bindings = [point.binding for point in front.points]
-    return [task for task, first in bindings[0].items() if any(b[task] != first for b in bindings)]
+    return {task for task, first in bindings[0].items() if any(b[task] != first for b in bindings)}
 
 
 def _table(problem: Problem, front: Front) -> Table:
-    tasks = list(problem.tasks)
+    tasks = tasks_in_order(problem)
     if len(tasks) > _MOST_TASKS_SHOWN and front.points:
-        tasks = _varying_tasks(front)
+        varying = _varying_tasks(front)
+        tasks = [task for task in tasks if task in varying]
     tasks = tasks if len(tasks) <= _MOST_TASKS_SHOWN else []
     columns = [_figures(problem, front, name) for name in front.attributes]
     rows = []
@@ -76,6 +80,6 @@ def _table(problem: Problem, front: Front) -> Table:
 
 def _figures(problem: Problem, front: Front, name: str) -> list[str]:
     """With as many digits as it takes to tell the points apart, up to seven."""
-    values, kind = [point.qos[name] for point in front.points], kind_of(problem, name)
-    columns = [[figure(value, kind, digits) for value in values] for digits in range(4, 8)]
+    values, shown = [point.qos[name] for point in front.points], notation_of(problem, name)
+    columns = [[shown(value, digits) for value in values] for digits in range(4, 8)]
     return max(columns, key=lambda column: len(set(column)))

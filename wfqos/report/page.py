@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import re
+import time
 from collections.abc import Callable
 from pathlib import PurePath
 from typing import NamedTuple
@@ -14,16 +16,21 @@ from wfqos.errors import InputError
 from wfqos.figures import counted
 from wfqos.formats.text import FilePath, write_new
 from wfqos.problem.problem import Problem
-from wfqos.report import answer, plots
-from wfqos.report.drawing import draw
+from wfqos.report import answer, plotted
+from wfqos.report.drawing import critical_calls
 from wfqos.report.reasons import answer_sections
 from wfqos.report.rendering import render
 from wfqos.report.tails import by_figure
 from wfqos.report.text import Section
 from wfqos.solvers.result import Result, search_line, verdict
 from wfqos.version import __version__
+from wfqos.workflow.drawing.svg import svg_of
 
-_SECONDS = 10.0
+# What a report gives its searches, so that a page for a few dozen tasks is no wait.
+SECONDS_TO_EXPLAIN, _SECONDS_FOR_THE_FRONT = 0.7, 0.5
+# A search for the front takes this long for each candidate before it finds anything.
+_SECONDS_A_CANDIDATE = 1e-5
+_SECONDS_TO_RENDER_A_TASK = 2e-4
 _LEGEND = (
     "Orange tasks are on the critical path, in some runs or in all. The sign + runs all branches, "
     "\u00d7 takes one of them, and a dashed arrow is a link."
@@ -42,7 +49,7 @@ def write_report(
 ) -> None:
     """Writes a page with the result, its reasons, the trade-off and a simulation.
 
-    A part that cannot be worked out in a few seconds is left out, and the page says so.
+    A part that cannot be worked out in about a second is left out, and the page says so.
 
     Args:
         problem: The problem that was solved.
@@ -60,17 +67,30 @@ def write_report(
         >>> "This is proved" in Path("report.html").read_text(encoding="utf-8")
         True
     """
-    explanation = explain(problem, result, time_limit=_SECONDS)
+    explanation = explain(problem, result, time_limit=SECONDS_TO_EXPLAIN)
     write_new(path, page_html(problem, result, explanation), overwrite=overwrite)
 
 
-def page_html(problem: Problem, result: Result, explanation: Explanation) -> str:
-    file = problem.workflow.root.place.file
-    candidates = counted(int(problem.model.sizes.sum()), "candidate service")
+def page_html(
+    problem: Problem, result: Result, explanation: Explanation, *, time_limit: float | None = None
+) -> str:
+    """The drawing, the simulation and the front each get a share of what is left of the time."""
+    reserve = _SECONDS_TO_RENDER_A_TASK * len(problem.tasks)
+    end = time.perf_counter() + (math.inf if time_limit is None else time_limit) - reserve
+
+    def left() -> float:
+        return max(end - time.perf_counter(), 0.0)
+
+    file, size = problem.workflow.root.place.file, int(problem.model.sizes.sum())
+    drawing = _drawing(problem, result, explanation, 0.6 * left())
+    runs = _unless_refused(plotted.RUNS, plotted.simulated_runs, problem, result, 0.7 * left())
+    seconds = min(left(), _SECONDS_FOR_THE_FRONT)
+    seconds = seconds if seconds > _SECONDS_A_CANDIDATE * size else 0.0
+    trade_off = _unless_refused(plotted.TRADE_OFF, plotted.trade_off, problem, result, seconds)
     return render(
         "page.html",
         heading=f"Services for {PurePath(file).name if file else 'the workflow'}",
-        size=f"{counted(len(problem.tasks), 'task')} and {candidates}",
+        size=f"{counted(len(problem.tasks), 'task')} and {counted(size, 'candidate service')}",
         result=result,
         verdict=verdict(result),
         objective=answer.objective_line(problem, result.objective),
@@ -78,27 +98,34 @@ def page_html(problem: Problem, result: Result, explanation: Explanation) -> str
         totals=answer.totals_table(problem, result.qos),
         standings=answer.standings(problem, result.binding),
         services=answer.services_table(problem, result.binding),
-        drawing=_drawing(problem, result),
-        tails=[plots.distribution(problem, own) for own in by_figure(result.tails)],
+        drawing=drawing,
+        tails=[plotted.distribution(problem, own) for own in by_figure(result.tails)],
         reasons=answer_sections(problem, explanation, result.feasible),
-        trade_off=_unless_refused(
-            plots.TRADE_OFF, lambda: plots.trade_off(problem, result, _SECONDS)
-        ),
-        runs=_unless_refused(plots.RUNS, lambda: plots.simulated_runs(problem, result)),
+        trade_off=trade_off,
+        runs=runs,
         version=__version__,
     )
 
 
-def _unless_refused(title: str, make: Callable[[], Section]) -> Section:
+def _unless_refused(
+    title: str,
+    make: Callable[[Problem, Result, float], Section],
+    problem: Problem,
+    result: Result,
+    seconds: float,
+) -> Section:
     try:
-        return make()
+        return make(problem, result, seconds)
     except InputError as error:
         return Section(title, [f"Left out: {error.cause}."])
 
 
-def _drawing(problem: Problem, result: Result) -> _Drawing:
+def _drawing(
+    problem: Problem, result: Result, explanation: Explanation, seconds: float
+) -> _Drawing:
+    critical = critical_calls(problem.workflow, explanation.critical_path)
     try:
-        svg = draw(problem, result)
+        svg = svg_of(problem.workflow.root, result.binding, critical, seconds)
     except InputError as error:
         return _Drawing(f"Left out: {error.cause}.")
     # The first ellipse is where the workflow starts.

@@ -6,10 +6,11 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from wfqos.analysis.explanation import Conflict, ConstraintMove, Explanation, Loosening, RunnerUp
 from wfqos.attributes import Kind
-from wfqos.figures import figure, percent
+from wfqos.figures import percent
 from wfqos.problem.model import Limit
 from wfqos.problem.problem import Problem
-from wfqos.report.answer import kind_of, objective_figure
+from wfqos.report.answer import objective_notation, tasks_in_order
+from wfqos.report.notation import Notation, limit_named, notation_beside, typed_notation
 from wfqos.report.text import Section, Table
 
 
@@ -24,7 +25,7 @@ def _conflict(problem: Problem, found: Explanation) -> Section:
 def answer_sections(problem: Problem, found: Explanation, is_feasible: bool) -> list[Section]:
     """What the explanation could not settle stands in the first."""
     first = _limits(problem, found) if is_feasible else _conflict(problem, found)
-    rest = [_shares(found), *([_runners_up(problem, found)] if is_feasible else [])]
+    rest = [_shares(problem, found), *([_runners_up(problem, found)] if is_feasible else [])]
     return [first] * bool(first.lines) + [each for each in rest if each.tables[0].rows]
 
 
@@ -39,39 +40,39 @@ def _way_out(problem: Problem, move: ConstraintMove) -> str:
         if move.dropping_suffices:
             return "drop it"
         return "dropping it is not enough" if move.proved else "none found in time"
-    kind = kind_of(problem, move.attribute)
-    limit = next(own for own in problem.model.limits if own.text == move.constraint)
-    way = _moved(limit, kind, move.needed)
+    limit = limit_named(problem, move.constraint)
+    typed = typed_notation(problem, limit)
+    way = _moved(limit, typed, move.needed)
     if move.enough is None:
         way += "; other constraints must change too" if move.proved else "; that may not be enough"
-    elif figure(move.enough, kind) != figure(move.needed, kind):
+    elif typed(move.enough) != typed(move.needed):
         way += "; to keep all other constraints too, "
-        way += _moved(limit, kind, move.enough)
+        way += _moved(limit, typed, move.enough)
     return way if move.proved else f"{way} (the nearest found)"
 
 
-def _moved(limit: Limit, kind: Kind, needed: float) -> str:
+def _moved(limit: Limit, typed: Notation, needed: float) -> str:
     """The new limit is rounded outward, so that typing it in does work."""
-    digits = 9 if kind is Kind.PROBABILITY and needed > 0.9999 else 6
+    digits = 9 if typed.kind is Kind.PROBABILITY and needed > 0.9999 else 6
     context = Context(digits, ROUND_CEILING if limit.is_upper else ROUND_FLOOR)
-    outward = float(context.create_decimal(f"{needed:.14g}"))
-    shown = f"{outward:.15g} ms" if kind is Kind.DURATION else figure(outward, kind, 15)
+    _, size = typed.scale(needed)
+    shown = typed(size * float(context.create_decimal(f"{needed / size:.14g}")), 14)
     verb, beyond = ("raise", "above") if limit.is_upper else ("lower", "below")
     return f"{verb} it {beyond if limit.is_strict else 'to'} {shown}"
 
 
 def _limits(problem: Problem, found: Explanation) -> Section:
-    measures = {slack.constraint: slack.attribute for slack in found.slacks}
+    objective = objective_notation(problem)
 
     def row(each: Loosening) -> list[str]:
         def gain(value: float) -> str:
-            shown = objective_figure(problem, value)
+            shown = objective.difference(value)
             return shown if each.proved else f"{shown} found" if value else "none found"
 
         looser = ["", ""]
         if each.loosened_to is not None and each.gain_if_loosened is not None:
-            limit = figure(each.loosened_to, kind_of(problem, measures[each.constraint]))
-            looser = [limit, gain(each.gain_if_loosened)]
+            shown = notation_beside(problem, limit_named(problem, each.constraint))
+            looser = [shown(each.loosened_to), gain(each.gain_if_loosened)]
         binds = {True: "yes", False: "no", None: "not known"}[each.binds]
         return [each.constraint, binds, *looser, gain(each.gain_if_dropped)]
 
@@ -83,13 +84,13 @@ def _limits(problem: Problem, found: Explanation) -> Section:
     return Section("What the constraints cost", [line, *found.notes], [table])
 
 
-def _shares(found: Explanation) -> Section:
+def _shares(problem: Problem, found: Explanation) -> Section:
     path, names = found.critical_path, list(found.shares)
     critical = set(path.tasks if path else ())
     rows = [
         [task, *(percent(found.shares[name][task], 3) for name in names)]
         + (["yes" if task in critical else ""] if path else [])
-        for task in next(iter(found.shares.values()), ())
+        for task in (tasks_in_order(problem) if names else ())
     ]
     header = ["task", *names, *(["critical path"] if path else [])]
     line = "Of a total per run, of the failures for a probability, or of being the bottleneck."
@@ -100,13 +101,16 @@ def _shares(found: Explanation) -> Section:
 
 
 def _runners_up(problem: Problem, found: Explanation) -> Section:
+    objective = objective_notation(problem)
+
     def row(each: RunnerUp) -> list[str]:
-        change = objective_figure(problem, abs(each.loss))
+        change = objective.difference(abs(each.loss))
         effect = f"{change} {'worse' if each.loss > 0 else 'better'}" if each.loss else "the same"
         return [each.task, each.chosen, each.service, effect, "; ".join(each.breaks)]
 
     header = ["task", "chosen", "runner-up", "objective", "would break"]
     line = "The next best service for each task, while all other tasks keep theirs."
     width = len(header) - (not any(each.breaks for each in found.runners_up))
-    table = Table("", header[:width], [row(each)[:width] for each in found.runners_up], [3])
-    return Section("Runners-up", [line], [table])
+    by_task = {each.task: each for each in found.runners_up}
+    rows = [row(by_task[task])[:width] for task in tasks_in_order(problem) if task in by_task]
+    return Section("Runners-up", [line], [Table("", header[:width], rows, [3])])

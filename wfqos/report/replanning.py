@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from wfqos.analysis.replanning import Plan
-from wfqos.figures import counted, figure_beside
+from wfqos.figures import counted
 from wfqos.problem.problem import Problem
-from wfqos.report import answer
+from wfqos.report import answer, meanings
+from wfqos.report.notation import notation_of
 from wfqos.report.text import Table, print_line, print_list, print_table
 from wfqos.solvers.result import verdict
 
@@ -16,7 +17,7 @@ def print_plan(problem: Problem, plan: Plan, max_changes: int | None) -> None:
     print_line(within + verdict(result), "bold green" if result.feasible else "bold red")
     print_line(answer.objective_line(problem, result.objective))
     print_line(_outcome(problem, plan))
-    print_table(_changes_table(plan))
+    print_table(_changes_table(problem, plan))
     print_table(_totals_table(problem, plan))
     print_table(answer.constraints_table(problem, result.binding))
     print_list("The current services break", (own.constraint for own in plan.violations_before))
@@ -33,13 +34,13 @@ def _outcome(problem: Problem, plan: Plan) -> str:
         return f"{changes}; the current services cannot run as they are."
     if not plan.gain:
         return f"{changes}; the objective stays the same."
-    amount = answer.objective_figure(problem, abs(plan.gain))
+    amount = answer.objective_notation(problem).difference(abs(plan.gain))
     return f"{changes}; the objective gets {'worse' if plan.gain < 0 else 'better'} by {amount}."
 
 
-def _changes_table(plan: Plan) -> Table:
-    rows = []
-    for change in plan.changes:
+def _changes_table(problem: Problem, plan: Plan) -> Table:
+    rows, changes = [], {change.task: change for change in plan.changes}
+    for change in (changes[task] for task in answer.tasks_in_order(problem) if task in changes):
         gone = " (gone)" if change.forced and change.before else ""
         rows.append([change.task, f"{change.before or '-'}{gone}", change.after])
     return Table("Changes", ["task", "current", "new"], rows)
@@ -50,7 +51,8 @@ def _totals_table(problem: Problem, plan: Plan) -> Table:
         return answer.totals_table(problem, plan.result.qos)
     rows = []
     for name, after in plan.result.qos.items():
-        before, kind = plan.qos_before[name], answer.kind_of(problem, name)
-        rows.append([name, figure_beside(before, after, kind), figure_beside(after, before, kind)])
-    title = f"The whole workflow, per run (mode {problem.mode})"
-    return Table(title, ["attribute", "current", "new"], rows, [1, 2])
+        before, shown = plan.qos_before[name], notation_of(problem, name)
+        figures = [shown.beside(before, after), shown.beside(after, before)]
+        rows.append([name, *figures, meanings.meaning(problem, name)])
+    header = ["attribute", "current", "new", meanings.HEADER]
+    return Table(answer.totals_title(problem), header, rows, [1, 2])

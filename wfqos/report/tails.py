@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from wfqos.attributes import Kind
-from wfqos.figures import figure, figure_beside, percent
+from wfqos.figures import figure_beside, percent
 from wfqos.problem.problem import Problem
 from wfqos.problem.tails import Tail
-from wfqos.report.answer import kind_of
+from wfqos.report.notation import notation_of
 from wfqos.report.text import Section, Table
 
 _BAR_WIDTH = 30
@@ -27,13 +27,13 @@ def by_figure(tails: Iterable[Tail]) -> list[list[Tail]]:
 
 
 def tail_section(problem: Problem, tails: list[Tail], has_bars: bool = False) -> Section:
-    kind = kind_of(problem, tails[0].measure)
+    written = notation_of(problem, tails[0].measure)
     shown = {name: value for tail in tails for name, value in tail.percentiles.items()}
     rows = [(value, float(name[1:]) / 100, name) for name, value in shown.items()]
     rows += [(own.limit, own.chance or 0.0, "limit") for own in tails if own.limit is not None]
     longest = max(value for value, _, _ in rows) or 1.0
     table = [
-        [name, figure(value, kind), percent(share)]
+        [name, written(value), percent(share)]
         + ["#" * round(_BAR_WIDTH * value / longest)] * has_bars
         for value, share, name in sorted(set(rows))
     ]
@@ -48,14 +48,14 @@ def _subject(tail: Tail) -> str:
 
 
 def _lines(problem: Problem, tail: Tail) -> list[str]:
-    kind, lines = kind_of(problem, tail.measure), []
+    written, lines = notation_of(problem, tail.measure), []
     if tail.limit is None or tail.chance is None:
-        lines.append(f"{tail.measure} is {figure(tail.value, kind)}.")
+        lines.append(f"{tail.measure} is {written(tail.value)}.")
     else:
         chance = figure_beside(tail.chance, tail.level, Kind.PROBABILITY)
         asked = f"{tail.measure} asks for {percent(tail.level)}"
-        lines.append(f"{chance} of the runs keep to {figure(tail.limit, kind)}; {asked}.")
+        lines.append(f"{chance} of the runs keep to {written(tail.limit)}; {asked}.")
     if tail.interval:
-        low, high = (figure(end, kind) for end in tail.interval)
+        low, high = (written(end) for end in tail.interval)
         lines.append(f"{tail.measure} is an estimate, with a 95% interval from {low} to {high}.")
     return lines

@@ -41,7 +41,7 @@ def print_result(problem: Problem, result: Result) -> None:
 def _progress_line(problem: Problem, progress: Progress) -> str:
     best = "nothing feasible yet"
     if progress.feasible:
-        value = answer.objective_figure(problem, progress.objective)
+        value = answer.objective_notation(problem)(progress.objective)
         best = f"{problem.model.objective.name} = {value}"
     gap = "" if progress.gap is None else f", gap {percent(progress.gap, 3)}"
     return printable(f"Searching: {best}{gap}. Ctrl-C keeps the best so far.")

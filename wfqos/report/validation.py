@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from wfqos.analysis.validation import Validation
-from wfqos.figures import counted, duration, figure, figure_beside, percent
+from wfqos.analysis.validation import ConstraintCheck, Validation
+from wfqos.attributes import Kind
+from wfqos.figures import counted, duration, percent
 from wfqos.problem.problem import Problem
-from wfqos.report.answer import difference, kind_of
+from wfqos.report.meanings import print_meanings
+from wfqos.report.notation import limit_named, notation_beside, notation_of
 from wfqos.report.text import Table, print_line, print_list, print_table
 
 
@@ -19,6 +21,7 @@ def print_validation(problem: Problem, found: Validation) -> None:
             f"Mode {found.mode} agrees with them, within their sampling error.", "bold green"
         )
     print_table(attributes_table(problem, found))
+    print_meanings(problem, found.attributes)
     print_list("Differences", reasons)
     print_table(shares_table(problem, found))
     print_list("Constraints that were not simulated", found.unchecked)
@@ -37,10 +40,12 @@ def differences(found: Validation) -> list[str]:
 def attributes_table(problem: Problem, found: Validation) -> Table:
     rows = []
     for name, each in found.attributes.items():
-        kind, (low, high) = kind_of(problem, name), each.interval
-        margin = f"± {difference((high - low) / 2, kind)}" if high - low > 1e-12 * high else ""
-        means = [figure(value, kind) for value in (each.model, each.mean)]
-        percentiles = [figure(value, kind) for value in (each.p50, each.p95, each.p99)]
+        shown, (low, high) = notation_of(problem, name), each.interval
+        margin = f"± {shown.difference((high - low) / 2)}" if high - low > 1e-12 * high else ""
+        means = [shown(value) for value in (each.model, each.mean)]
+        percentiles = [shown(value) for value in (each.p50, each.p95, each.p99)]
+        if shown.kind in (Kind.FIXED, Kind.CAPACITY):  # These are not figures of single runs.
+            percentiles = [""] * len(percentiles)
         rows.append([name, *means, margin, *percentiles])
     header = ["attribute", "model", "mean", "95% interval", "p50", "p95", "p99"]
     return Table("Per run", header, rows, range(1, 7))
@@ -50,7 +55,7 @@ def shares_table(problem: Problem, found: Validation) -> Table:
     rows = [
         [
             check.constraint,
-            figure_beside(check.value, check.limit, kind_of(problem, check.attribute)),
+            _beside_its_limit(problem, check),
             percent(check.share),
             "" if check.holds else "broken",
         ]
@@ -59,13 +64,18 @@ def shares_table(problem: Problem, found: Validation) -> Table:
     return Table("Constraints", ["constraint", "simulated", "runs within it", ""], rows, [1, 2])
 
 
+def _beside_its_limit(problem: Problem, check: ConstraintCheck) -> str:
+    shown = notation_beside(problem, limit_named(problem, check.constraint))
+    return shown.beside(check.value, check.limit)
+
+
 def _measured_table(problem: Problem, found: Validation) -> Table:
     rows = [
         [
             f"{name} {key}",
             f"{check.runs:,}",
-            figure(real, kind_of(problem, name)),
-            figure(getattr(found.attributes[name], key), kind_of(problem, name)),
+            notation_of(problem, name)(real),
+            notation_of(problem, name)(getattr(found.attributes[name], key)),
             f"{check.errors[key]:+.2%}" if real else "-",
         ]
         for name, check in found.measured.items()
