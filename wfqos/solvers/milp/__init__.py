@@ -8,6 +8,7 @@ from wfqos.arrays import Indices
 from wfqos.problem.dominance import undominated_services
 from wfqos.problem.screening import promising_services
 from wfqos.solvers.climbing import climb_from_best
+from wfqos.solvers.counts import search_with_counts
 from wfqos.solvers.failures import search_with_failures
 from wfqos.solvers.search import Search
 from wfqos.solvers.tails import search_distributions
@@ -18,6 +19,9 @@ __all__ = ["milp"]
 def milp(search: Search) -> None:
     """A mixed-integer model of any workflow, solved by SCIP. Distributions go to `tails`."""
     search.model.objective.require_linear("milp")
+    if search.model.count_rules and (search.model.acts_on_failures or search.model.has_statistics):
+        search_with_counts(search, milp)
+        return
     if search.model.acts_on_failures:
         search_with_failures(search, milp)
         return

@@ -13,7 +13,7 @@ from pyscipopt import quicksum
 from wfqos.arrays import Bindings
 from wfqos.attributes import Kind
 from wfqos.expressions.nodes import Tables, leaves_of
-from wfqos.problem.model import Limit, Model, PairRule
+from wfqos.problem.model import CountRule, Limit, Model, PairRule
 from wfqos.solvers.milp.estimates import SCALE, Estimates
 
 # A probability of 0 that is wanted high counts as this, which has a logarithm.
@@ -67,6 +67,9 @@ class Formulation:
         for rule in model.pair_rules:
             check_time()
             self._add_rule(rule)
+        for count in model.count_rules:
+            check_time()
+            self._add_count(count)
         self.least_score, self.score_span = self._set_objective()
         self.convex_means = self._sides[-1].convex_means
 
@@ -112,6 +115,29 @@ class Formulation:
             if not allowed.all():
                 chosen = quicksum(first[i] for i in np.flatnonzero(kinds == kind))
                 self.scip.addCons(chosen <= quicksum(second[j] for j in np.flatnonzero(allowed)))
+
+    def _add_count(self, rule: CountRule) -> None:
+        """A binary for each value says whether it is used."""
+        takers: dict[int, list[Any]] = {}
+        for column in rule.tasks:
+            own, values = self.choices[column], rule.values[column]
+            for value in np.unique(values).tolist():
+                chosen = quicksum(own[service] for service in np.flatnonzero(values == value))
+                takers.setdefault(value, []).append(chosen)
+        switches = [self._first_to_branch_on() for _ in takers]
+        for is_used, tasks in zip(switches, takers.values(), strict=True):
+            if rule.is_upper:
+                self.scip.addConss([chosen <= is_used for chosen in tasks])
+            else:
+                self.scip.addCons(is_used <= quicksum(tasks))
+        sign = 1 if rule.is_upper else -1
+        self.scip.addCons(sign * (quicksum(switches) - rule.bound) <= 0)
+
+    def _first_to_branch_on(self) -> Any:
+        """A binary that settles something for several tasks at once."""
+        switch = self.scip.addVar(vtype="B")
+        self.scip.chgVarBranchPriority(switch, 1)
+        return switch
 
     def _set_objective(self) -> tuple[float, float]:
         objective = self.model.objective
