@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar
 from functools import wraps
 from importlib import import_module
 from typing import Annotated, Any
@@ -9,12 +11,16 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from wfqos import jit
 from wfqos.cli.common import BAD_INPUT, print_json, say
 from wfqos.cli.streams import guarded_streams
 from wfqos.errors import InputError, InputWarning
 from wfqos.version import __version__
 
 _COMMANDS = "inspect init generate evaluate solve validate profile pareto replan compare solvers"
+
+# Another program that runs `app` gets no process in the background.
+_is_whole_process = ContextVar("is_whole_process", default=False)
 
 
 class _Commands(TyperGroup):
@@ -54,6 +60,14 @@ def _wfqos(
     """Choose the services behind a workflow, and prove the choice best."""
 
 
+def _compiling_for(command: str, options: dict[str, Any]) -> AbstractContextManager[None]:
+    """A time limit does not wait for the compiler; but a study must time solvers at their best."""
+    seconds = options.get("time_limit")
+    if seconds is None or command == "compare" or not _is_whole_process.get():
+        return nullcontext()
+    return jit.in_background(seconds)
+
+
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     """The command, with bad input as a message and each warning as one line."""
 
@@ -67,7 +81,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 say(f"warning: {message}")
 
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _compiling_for(command.__name__, options):
                 warnings.simplefilter("always", InputWarning)
                 warnings.showwarning = show
                 command(**options)
@@ -86,5 +100,6 @@ for _name in _COMMANDS.split():
 
 
 def main() -> None:
+    _is_whole_process.set(True)
     with guarded_streams():
         app(prog_name="wfqos")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from wfqos import jit
 from wfqos.arrays import Bindings, Floats
 from wfqos.expressions.failures import Opaque, Rounds
 from wfqos.expressions.nodes import Expression, Tables, nodes_of
@@ -30,9 +31,10 @@ def make_evaluator(
     is_small = not walker.operands or walker.operands * expected_rows < _WORK_FOR_TAPE
     if is_small or walker.has_statistics or not walker.fits_the_tape:
         return walker
-    from wfqos.expressions.tape import Tape
+    from wfqos.expressions.tape import Tape, warm_up
 
-    return Tape(expressions, columns, tables)
+    # The two round a power differently, so an evaluator never changes from one to the other.
+    return Tape(expressions, columns, tables) if jit.load(warm_up, is_quick=True) else walker
 
 
 class Walker:

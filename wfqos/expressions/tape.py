@@ -68,11 +68,13 @@ class Tape:
         )
         rows = min(max(_MOST_REGISTER_CELLS // len(nodes), 1), _MOST_ROWS)
         self._registers = np.empty((len(nodes), rows))
-        # Loads the kernel now, so that no search pays for it.
-        self(np.empty((0, len(columns)), dtype=np.int64))
 
     def __call__(self, bindings: Integers) -> Floats:
         return _run(*self._program, np.ascontiguousarray(bindings, np.int64), self._registers)
+
+
+def warm_up() -> None:
+    Tape([Constant(0.0)], {}, {})(np.empty((0, 0), dtype=np.int64))
 
 
 def _numbers(node: Expression, tables: Tables) -> Sequence[float] | Floats:

@@ -1,16 +1,19 @@
-"""Loads or compiles every kernel, so that no search pays for it."""
+"""Loads or compiles every kernel before the first sweep, as they have no plain form."""
 
 from __future__ import annotations
 
+import time
 from functools import cache
 
 import numpy as np
 
+from wfqos import jit
 from wfqos.attributes import KNOWN_ATTRIBUTES
 from wfqos.expressions.distributions.calls import Call, Lognormal
 from wfqos.expressions.nodes import Column, Leaf
 from wfqos.expressions.variables import Draw, InTurn, Statistic
 from wfqos.problem.model import Measure, Model, Objective
+from wfqos.solvers.search import Search
 from wfqos.solvers.tails.grid import Grid
 from wfqos.solvers.tails.guide import guide_at
 from wfqos.solvers.tails.resolution import regridded
@@ -20,6 +23,24 @@ from wfqos.solvers.tails.terms import figures_of
 from wfqos.workflow.activities import Retry
 
 _CELLS = 8
+# The rest of the time is left to a method that needs no kernels, in case they do not come.
+_SHARE_TO_WAIT = 0.8
+_SECONDS_ASLEEP = 0.1
+
+
+def load_kernels(search: Search, seconds: float) -> bool:
+    """Whether they are ready. A search that has at most `seconds` for them may have to do without.
+
+    It waits for the compiler in the background only if that is likely to be done in time.
+    """
+    with search.off_the_clock():
+        is_ready = jit.load(warm_up)
+    is_long = search.stop.time_limit >= jit.LONG_SECONDS
+    until = search.seconds + min(seconds, _SHARE_TO_WAIT * search.seconds_left)
+    while not is_ready and is_long and search.seconds < until:
+        time.sleep(_SECONDS_ASLEEP)
+        is_ready = jit.load(warm_up)
+    return is_ready
 
 
 @cache
