@@ -1,5 +1,6 @@
 """The command line. Exit status: 0 done, 1 no feasible binding, 2 bad input."""
 
+import gc
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -19,6 +20,8 @@ from wfqos.version import __version__
 
 _COMMANDS = "inspect init generate evaluate solve validate profile pareto replan compare solvers"
 
+# Imports make some 300,000 objects and no garbage; Python's default would scan them again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 # Another program that runs `app` gets no process in the background.
 _is_whole_process = ContextVar("is_whole_process", default=False)
 
@@ -101,5 +104,10 @@ for _name in _COMMANDS.split():
 
 def main() -> None:
     _is_whole_process.set(True)
-    with guarded_streams():
-        app(prog_name="wfqos")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        with guarded_streams():
+            app(prog_name="wfqos")
+    finally:
+        # The interpreter would search all objects for cycles on its way out, several times.
+        gc.freeze()

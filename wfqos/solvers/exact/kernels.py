@@ -22,7 +22,7 @@ import numpy as np
 
 from wfqos import jit
 from wfqos.problem.dominance import undominated_services
-from wfqos.solvers.climbing import climb_from_best
+from wfqos.solvers.climbing import find_feasible
 from wfqos.solvers.exact import tuning
 from wfqos.solvers.search import Search
 
@@ -118,7 +118,7 @@ class KernelRunner:
         search = self._search
         if not (self._is_small or self._has_climbed) and search.seconds_left < jit.LONG_SECONDS:
             self._has_climbed = True
-            climb_from_best(search, undominated_services(search.model), 5)
+            find_feasible(search, undominated_services(search.model))
 
 
 def _writable_arrays(values: tuple[Any, ...]) -> Iterator[Any]:
