@@ -20,8 +20,8 @@ from wfqos.version import __version__
 
 _COMMANDS = "inspect init generate evaluate solve validate profile pareto replan compare solvers"
 
-# Imports make some 300,000 objects and no garbage; Python's default would scan them again and again.
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+# Imports make many objects and no garbage, which Python by default scans again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 30_000
 # Another program that runs `app` gets no process in the background.
 _is_whole_process = ContextVar("is_whole_process", default=False)
 

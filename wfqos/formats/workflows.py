@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from wfqos.errors import InputError, Place
-from wfqos.formats.step_functions import parse_with_placeholders, read_step_functions
 from wfqos.formats.text import FilePath, decode, read_bytes, write_new
-from wfqos.formats.workflow_json import FORMAT, read_workflow_json, write_workflow_json
 from wfqos.limits import MAX_WORKFLOW_BYTES
 from wfqos.workflow.activities import Activity
 from wfqos.workflow.graph.edits import is_graph
@@ -86,6 +84,8 @@ def write_workflow(workflow: WorkflowLike, path: FilePath, *, overwrite: bool = 
     _ = workflow.root  # What cannot be read back is not written.
     suffix = Path(path).suffix.lower()
     if suffix == ".json":
+        from wfqos.formats.workflow_json import write_workflow_json
+
         data = write_workflow_json(workflow.given)
     elif suffix in (".bpel", ".xml"):
         from wfqos.formats.bpel import write_bpel
@@ -127,6 +127,9 @@ def _activity(
 
 
 def _from_text(text: str, file: str, process: str | None) -> Activity:
+    from wfqos.formats.step_functions import parse_with_placeholders, read_step_functions
+    from wfqos.formats.workflow_json import FORMAT, read_workflow_json
+
     document = parse_with_placeholders(text, file)
     data, place = document.data, Place(file, 1)
     if isinstance(data, dict) and (data.get("format") == FORMAT or "root" in data):

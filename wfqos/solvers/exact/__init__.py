@@ -9,14 +9,10 @@ from functools import partial
 
 from wfqos.arrays import Indices
 from wfqos.problem.dominance import undominated_services
-from wfqos.solvers.climbing import climb_from_best
 from wfqos.solvers.exact.criteria import NotATreeError
 from wfqos.solvers.exact.tree import Tree
-from wfqos.solvers.failures import search_with_failures
 from wfqos.solvers.parameters import MEMORY_MB, memory_bytes
 from wfqos.solvers.search import Search
-from wfqos.solvers.stand_in import start_from_stand_ins
-from wfqos.solvers.tails import refine, search_distributions
 
 __all__ = ["NotATreeError", "exact", "hand_over", "search_tree"]
 
@@ -33,6 +29,8 @@ def exact(search: Search, *, memory_mb: float = MEMORY_MB) -> None:
     search.model.objective.require_linear("exact")
     most_bytes = memory_bytes(memory_mb)
     if search.model.acts_on_failures:
+        from wfqos.solvers.failures import search_with_failures
+
         search_with_failures(search, partial(exact, memory_mb=memory_mb), most_bytes)
         return
     try:
@@ -50,6 +48,8 @@ def search_tree(search: Search, memory_mb: float = MEMORY_MB) -> None:
     search.solved_by = "exact"
     BranchAndBound(search, tree, 1e6 * memory_mb).run()
     if search.incumbent == -math.inf:
+        from wfqos.solvers.climbing import climb_from_best
+
         climb_from_best(search, undominated_services(search.model), _ROUNDS_FOR_MISS)
 
 
@@ -57,6 +57,11 @@ def hand_over(
     search: Search, candidates: Sequence[Indices], most_bytes: float = 1e6 * MEMORY_MB
 ) -> None:
     """Gives `tails` what has distributions, and `milp` the rest with a good binding to start."""
+    with search.off_the_clock():
+        from wfqos.solvers.climbing import climb_from_best
+        from wfqos.solvers.stand_in import start_from_stand_ins
+        from wfqos.solvers.tails import refine, search_distributions
+
     model = search.model
     with suppress(NotATreeError):
         start_from_stand_ins(search, search_tree)

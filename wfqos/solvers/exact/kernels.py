@@ -22,7 +22,6 @@ import numpy as np
 
 from wfqos import jit
 from wfqos.problem.dominance import undominated_services
-from wfqos.solvers.climbing import find_feasible
 from wfqos.solvers.exact import tuning
 from wfqos.solvers.search import Search
 
@@ -117,6 +116,8 @@ class KernelRunner:
         """Plain kernels may not come to a feasible binding within a short limit; climbing does."""
         search = self._search
         if not (self._is_small or self._has_climbed) and search.seconds_left < jit.LONG_SECONDS:
+            from wfqos.solvers.climbing import find_feasible
+
             self._has_climbed = True
             find_feasible(search, undominated_services(search.model))
 
