@@ -28,6 +28,11 @@ def exact(search: Search, *, memory_mb: float = MEMORY_MB) -> None:
     """Branch and bound on the workflow's tree; what is no tree goes to `tails` or `milp`."""
     search.model.objective.require_linear("exact")
     most_bytes = memory_bytes(memory_mb)
+    if search.model.count_rules:
+        from wfqos.solvers.counts import search_with_counts
+
+        search_with_counts(search, partial(exact, memory_mb=memory_mb))
+        return
     if search.model.acts_on_failures:
         from wfqos.solvers.failures import search_with_failures
 
