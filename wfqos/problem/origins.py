@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from wfqos.errors import InputError, near_match
-from wfqos.formats import aws_lambda
+from wfqos.formats.aws_lambda.exports import Export
+from wfqos.formats.aws_lambda.prices import read_lambda_prices
 from wfqos.formats.catalogue import Catalogue, CatalogueFile, read_qws
 from wfqos.formats.catalogue.model_prices import ModelPrices, read_model_prices
 from wfqos.formats.catalogue.sources import SERVICES, Layout
@@ -91,19 +92,23 @@ def open_section(
 
 
 def _tuning(given: dict[str, Any], folder: Folder) -> Origin:
+    from wfqos.formats.aws_lambda.power_tuning import read_power_tuning
+
     section = validate(PowerTuningServices, given, folder.locate)
     exports = _exports(section, "power_tuning", folder)
     others = folder.find(section.file, "file") if section.file else None
-    return Origin(others, aws_lambda.read_power_tuning(list(exports)))
+    return Origin(others, read_power_tuning(list(exports)))
 
 
 def _logs(given: dict[str, Any], folder: Folder) -> Origin:
+    from wfqos.formats.aws_lambda.invocations import read_lambda_reports
+
     section = validate(LambdaSamples, given, folder.locate)
     exports = _exports(section, "lambda_reports", folder)
-    return Origin(aws_lambda.read_lambda_reports(list(exports), cold_starts=section.cold_starts))
+    return Origin(read_lambda_reports(list(exports), cold_starts=section.cold_starts))
 
 
-def _exports(section: LambdaSection, key: str, folder: Folder) -> Iterator[aws_lambda.Export]:
+def _exports(section: LambdaSection, key: str, folder: Folder) -> Iterator[Export]:
     listed: Any = section.prices
     locate = within(folder.locate, "prices")
     if isinstance(listed, str | os.PathLike):
@@ -121,7 +126,7 @@ def _exports(section: LambdaSection, key: str, folder: Folder) -> Iterator[aws_l
                 else (entry, None)
             )
             architecture = own or section.architecture
-            prices = aws_lambda.read_lambda_prices(listed, architecture, section.region, locate)
+            prices = read_lambda_prices(listed, architecture, section.region, locate)
             source = name if is_tuning and _LINK.match(name) else folder.find(name, key, task)
             place = folder.locate(key, task)
-            yield aws_lambda.Export(task, source, place, prices if is_priced else None, own)
+            yield Export(task, source, place, prices if is_priced else None, own)

@@ -13,7 +13,6 @@ from wfqos.modes import Mode
 from wfqos.reduction import endings as ends
 from wfqos.reduction import guards
 from wfqos.reduction.blocks import NOTHING, Block, Call, Wait, series
-from wfqos.reduction.diagrams import EndlessError, WeighedError, reduce_diagram
 from wfqos.reduction.endings import Endings
 from wfqos.reduction.episodes import LOST, NORMAL, Group, Guarded, TopUp, endings_of
 from wfqos.reduction.jumps import has_outer_links, with_jumps
@@ -177,6 +176,8 @@ class _Control:
         self.assumptions.append(Assumption(text, where.place))
 
     def _diagram(self, diagram: Routed, is_last: bool) -> Endings:
+        from wfqos.reduction.diagrams import EndlessError, WeighedError, reduce_diagram
+
         deciders: list[Step] = []
         unnested: list[Step] = []
         try:
