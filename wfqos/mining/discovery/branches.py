@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
 from wfqos.arrays import Floats
 from wfqos.mining.discovery.visits import Log, Part, Visit, extents, over_by
@@ -90,5 +89,7 @@ def predecessors(visit: Visit, most: int = 1) -> list[list[int]]:
 
 
 def components(linked: NDArray[Any]) -> list[list[int]]:
+    from scipy.sparse.csgraph import connected_components
+
     count, labels = connected_components(linked, directed=False)
     return [np.flatnonzero(labels == label).tolist() for label in range(count)]

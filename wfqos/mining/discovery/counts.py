@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
 
 # Where cases end, if there are too many counts for a case each: finer towards the tail.
 _CASE_ENDS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.96, 0.99)
@@ -40,6 +39,8 @@ def fitted_passes(counts: Sequence[int], *, may_repeat: bool, has_room: bool) ->
 
 def _is_geometric(seen: np.ndarray) -> bool:
     """Pearson's test, in classes that are each expected to hold a tenth or so of the visits."""
+    from scipy.special import chdtrc
+
     again = 1 - 1 / seen.mean()
     classes = min(max(len(seen) // 5, 3), 12)
     tails = np.append(np.linspace(1, 0, classes + 1)[1:-1], min(5 / len(seen), 0.5))
