@@ -8,7 +8,7 @@ import tempfile
 import time
 
 import pytest
-from numba.core import config
+from numba.core import caching, config
 
 from tests.conftest import ROOT
 from wfqos import jit
@@ -129,6 +129,18 @@ def test_a_kernel_is_renewed_when_one_that_it_calls_changes(fresh_toy, cache, tm
     assert fresh_toy().scaled(10) == 30
 
 
+def test_old_code_is_not_run_when_the_disk_had_no_room_for_the_new(fresh_toy, cache, tmp_path):
+    def full(*_):
+        raise OSError
+
+    fresh_toy().warm_up()
+    (tmp_path / "toy.py").write_text(CALLER.replace("* number", "+ number"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(caching.IndexDataCacheFile, "_save_data", full)
+        assert fresh_toy().scaled(10) == 12
+    assert fresh_toy().scaled(10) == 12
+
+
 def test_a_damaged_cache_is_mended(fresh_toy, cache):
     fresh_toy().warm_up()
     for file in cache.rglob("*.nb?"):
@@ -148,8 +160,9 @@ def test_a_private_temporary_folder_stands_in_for_the_usual_ones(fresh_toy, no_u
 
 def test_with_no_cache_at_all_only_a_long_limit_compiles(fresh_toy, no_usual_cache, monkeypatch):
     no_usual_cache.touch()
-    monkeypatch.setattr(compiler, "_queue", compiler.cache(lambda: None))
     toy = fresh_toy()
+    # The folder of wfqos itself is not ours to block.
+    monkeypatch.setattr("wfqos.jit.cache.cache_folder", lambda: None)
     with jit.in_background(2):
         assert not jit.load(toy.warm_up)
     with jit.in_background(60):

@@ -18,6 +18,7 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
+import numba
 from numba.core import config
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime import rtsys
@@ -54,14 +55,36 @@ def names_used(code: CodeType) -> set[str]:
     return set(code.co_names).union(*map(names_used, inner))
 
 
+class _CheckedFiles:
+    """Stores each key with its code.
+
+    numba writes a kernel's index first, and uses file names again. Until the code is written, or
+    for good if that fails, the new index points to the code of an older version.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+        self.flush = files.flush
+
+    def save(self, key: Any, code: Any) -> None:
+        self._files.save(key, (key, code))
+
+    def load(self, key: Any) -> Any:
+        stored = self._files.load(key)
+        return stored[1] if stored and stored[0] == key else None
+
+
 class _Cache(FunctionCache):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _CheckedFiles(self._cache_file)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba would first import its whole compiler and scipy. Compiled code needs only this.
         rtsys.initialize(context)
         try:
-            return self._load_overload(signature, context) or _on_miss()
-        except NotCachedError:
-            raise
+            if loaded := self._load_overload(signature, context):
+                return loaded
         except Exception:
             # A damaged file can fail to unpickle in any way.
             with suppress(OSError):
@@ -75,7 +98,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         """A kernel holds the code of those that it calls, but numba watches only its own file."""
         digests = sorted(map(_digest, _source_files(self._py_func)))
-        return (*super()._index_key(signature, codegen), *digests)
+        return (*super()._index_key(signature, codegen), numba.__version__, *digests)
 
 
 class _NoCache(NullCache):  # type: ignore[misc]
