@@ -212,7 +212,7 @@ class _Rules:
 
 
 class _Shapes:
-    """Unless it `acts` on failures, a workflow has plain steps in the place of those that do."""
+    """Unless it `acts`, a workflow has plain steps in the place of those that can end others."""
 
     def __init__(self, shape, rng, acts):
         self.shape, self.rng, self.acts = shape, rng, acts
@@ -267,7 +267,8 @@ class _Shapes:
         else:
             step = (wq.flow if kind == 1 else wq.sequence)(*parts, name=name)
         if self.shape == "exits" and self.rng.random() < 0.4:
-            step = wq.sequence(step, wq.switch((0.1, wq.throw("no")), (0.9, wq.delay(0))))
+            end = wq.throw("no") if self.acts else wq.delay(0)
+            step = wq.sequence(step, wq.switch((0.1, end), (0.9, wq.delay(0))))
             step = wq.scope(step, catch={"no": wq.delay(40)}) if self.rng.random() < 0.5 else step
         return wq.loop(step, iterations=2, max_iterations=3) if self.rng.random() < 0.12 else step
 

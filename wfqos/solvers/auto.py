@@ -1,4 +1,7 @@
-"""The default solver: picks the quickest way to a proof for the problem at hand."""
+"""The default solver: picks the quickest way to a proof for the problem at hand.
+
+Each method is imported where it is used, so that a plain tree does not wait for the others.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +10,10 @@ from contextlib import suppress
 
 from wfqos.arrays import Indices
 from wfqos.expressions.nodes import nodes_of
-from wfqos.problem.dominance import undominated_services
+from wfqos.problem.dominance import undominated_services, wanted_directions
 from wfqos.problem.model import Model
-from wfqos.solvers.climbing import find_feasible, keep_climbing
 from wfqos.solvers.exact import NotATreeError, hand_over, search_tree
 from wfqos.solvers.exhaustive import try_all
-from wfqos.solvers.failures import search_with_failures
 from wfqos.solvers.search import Search
 
 # Up to so many bindings, trying them all beats the tree, and beats the other methods.
@@ -28,10 +29,17 @@ _FEWEST_TO_CLIMB = 13
 def auto(search: Search) -> None:
     """Tries all undominated bindings where they are few, else `exact`, `tails` or `milp`."""
     model = search.model
-    if (model.pair_rules or model.count_rules) and (search.sizes > 1).sum() >= _FEWEST_TO_CLIMB:
-        search.solved_by = "climbing"
-        find_feasible(search, undominated_services(model))
+    if model.count_rules:
+        from wfqos.solvers.counts import search_with_counts
+
+        search_with_counts(search, auto)
+        return
+    is_two_sided = any(len(signs) > 1 for signs in wanted_directions(model).values())
+    if model.pair_rules or model.acts_on_failures or is_two_sided:
+        _start_by_climbing(search)
     if model.acts_on_failures:
+        from wfqos.solvers.failures import search_with_failures
+
         search_with_failures(search, auto)
         return
     candidates = undominated_services(model) if (search.sizes > 1).sum() <= _MOST_COUNTED else None
@@ -41,15 +49,26 @@ def auto(search: Search) -> None:
             search_tree(search)
             return
     candidates = candidates or undominated_services(model)
-    if model.has_statistics:
-        hand_over(search, candidates)
-    elif _count(candidates) <= _FEW / _listed_share(model):
+    if not model.has_statistics and _count(candidates) <= _FEW / _listed_share(model):
         search.solved_by = "exhaustive"
         try_all(search, candidates)
-    elif model.objective.formula:
+    elif model.objective.formula and not model.has_statistics:
+        from wfqos.solvers.climbing import keep_climbing
+
+        search.solved_by = "climbing"
         keep_climbing(search, candidates)
     else:
+        _start_by_climbing(search, candidates)
         hand_over(search, candidates)
+
+
+def _start_by_climbing(search: Search, candidates: list[Indices] | None = None) -> None:
+    if search.incumbent == -math.inf and (search.sizes > 1).sum() >= _FEWEST_TO_CLIMB:
+        with search.off_the_clock():
+            from wfqos.solvers.climbing import find_feasible
+
+        search.solved_by = "climbing"
+        find_feasible(search, candidates or undominated_services(search.model))
 
 
 def _listed_share(model: Model) -> float:

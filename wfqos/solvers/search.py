@@ -293,6 +293,7 @@ class Search:
             not best.violation,
             sign * max(self.bound, self.incumbent) if has_bound else None,
             self.gap if has_bound and math.isfinite(self.gap) else None,
+            best.violation,
         )
 
     def _announce(self) -> None:

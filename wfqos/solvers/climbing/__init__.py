@@ -96,8 +96,8 @@ def within_reach(search: Search, candidates: Sequence[Indices]) -> Sequence[Indi
 
     def is_local(name: str) -> bool:
         measure = model.measures[name]
-        is_narrow = measure.attribute.kind is Kind.BOTTLENECK or measure.part is not None
-        return is_narrow and not measure.computed and is_monotone(measure.expression)
+        is_narrow = measure.attribute.kind in (Kind.BOTTLENECK, Kind.CAPACITY) or measure.part
+        return bool(is_narrow) and not measure.computed and is_monotone(measure.expression)
 
     limits = tuple(limit for limit in model.limits if is_local(limit.measure))
     if not (limits or model.pair_rules):

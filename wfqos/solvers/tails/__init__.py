@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from wfqos.arrays import Indices
 from wfqos.attributes import Kind
@@ -18,6 +19,7 @@ from wfqos.problem.dominance import undominated_services
 from wfqos.problem.model import Objective
 from wfqos.problem.screening import promising_services
 from wfqos.solvers.climbing import keep_climbing
+from wfqos.solvers.counts import search_with_counts
 from wfqos.solvers.exhaustive import try_all
 from wfqos.solvers.parameters import MEMORY_MB, memory_bytes
 from wfqos.solvers.search import Search
@@ -34,6 +36,9 @@ _FEW_AT_A_PINCH = 20_000
 def tails(search: Search, *, memory_mb: float = MEMORY_MB) -> None:
     """Dynamic programming over distributions, for percentiles and true means."""
     search.model.objective.require_linear("tails")
+    if search.model.count_rules:
+        search_with_counts(search, partial(tails, memory_mb=memory_mb))
+        return
     search.solved_by = "tails"
     search_distributions(search, undominated_services(search.model), memory_bytes(memory_mb))
 
@@ -66,9 +71,10 @@ def refine(
     with search.off_the_clock():
         from wfqos.solvers.tails.refinement import Refinement
         from wfqos.solvers.tails.threads import without_blas_threads
-        from wfqos.solvers.tails.warm_up import warm_up
+        from wfqos.solvers.tails.warm_up import load_kernels
 
-        warm_up()
+    if not load_kernels(search, seconds):
+        return False
     search.solved_by = "tails"
     try:
         with without_blas_threads():
@@ -81,7 +87,9 @@ def _within_reach(search: Search, candidates: Sequence[Indices]) -> Sequence[Ind
     """Without the services that break a limit on a bottleneck, which no price would keep out."""
     model = search.model
     kinds = {name: own.attribute.kind for name, own in model.measures.items()}
-    limits = tuple(limit for limit in model.limits if kinds[limit.measure] is Kind.BOTTLENECK)
+    limits = tuple(
+        limit for limit in model.limits if kinds[limit.measure] in (Kind.BOTTLENECK, Kind.CAPACITY)
+    )
     if not limits:
         return candidates
     only = replace(model, objective=Objective("", True, {}), limits=limits).essential()

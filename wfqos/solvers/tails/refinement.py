@@ -65,7 +65,6 @@ class Refinement:
         self._most_bytes = _MEMORY_SHARE * most_bytes
         self._until = min(search.seconds + seconds, search.stop.time_limit)
         self._model = model = search.model.narrowed(candidates)
-        self._evaluate = model.evaluator(0)
         self._figures = figures = figures_of(model)
         self._objective = np.array([figure.weight for figure in figures])
         self._limits = np.array([figure.limit for figure in figures])
@@ -74,6 +73,7 @@ class Refinement:
         self._is_tail = np.array([isinstance(own, Statistic) and bool(own.level) for own in roots])
         self._relaxed: set[PairRule] = set()
         self._judged: dict[bytes, Floats] = {}
+        self._ranks: dict[bytes, tuple[float, float]] = {}
         self._reference = _fastest(model)
         self._reference_rank = (math.inf, math.inf)
         self._multipliers = self._objective
@@ -86,7 +86,7 @@ class Refinement:
         """Whether it has done all that can be done: it has a proof, or the time is over."""
         start = self._search.best
         with suppress(_OutOfTimeError, TooManyStatesError):
-            if len(self._reference) > _FEW_TASKS:
+            if len(self._reference) > _FEW_TASKS and self._search.incumbent == -math.inf:
                 # Most problems have a feasible binding here, before anything is compiled.
                 self._judge(self._reference)
             self._start()
@@ -279,10 +279,11 @@ class Refinement:
         """The binding's true figures. The best binding so far becomes the reference."""
         if (key := binding.tobytes()) not in self._judged:
             (score,), (violation,) = self._search.evaluate(self._whole(binding))
-            values = self._evaluate(binding[np.newaxis])
+            self._ranks[key] = (violation, -score)
+            values = self._search.last_values
             self._judged[key] = np.array([f.sign * values[f.measure][0] for f in self._figures])
-            if (violation, -score) < self._reference_rank:
-                self._reference, self._reference_rank = binding.copy(), (violation, -score)
+        if self._ranks[key] < self._reference_rank:
+            self._reference, self._reference_rank = binding.copy(), self._ranks[key]
         return self._judged[key]
 
     @property
