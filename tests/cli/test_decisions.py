@@ -56,3 +56,34 @@ def test_a_strict_limit_has_to_go_past_the_best_value(cli, file):
 def test_a_slip_of_the_hand_gives_json_too(cli, file, words):
     done = cli(*words, file, "--json")
     assert (done.exit_code, list(done.json)) == (2, ["error"])
+
+
+def test_options_try_another_limit_or_objective(cli, file):
+    def chosen(*options):
+        return cli("solve", file, "--json", *options).json["binding"]["a"]
+
+    file.write_text(file.read_text() + "constraints: [time <= 20]\n")
+    assert chosen() == "fast"
+    assert chosen("--constraint", "time <= 30") == "[b]mid"
+    assert chosen("--constraint", "time <= 99", "--constraint", "cost >= 5") == "fast"
+    assert chosen("--constraint", "time <= 99", "--maximize", "time") == "=slow"
+    assert "--constraint" in cli("solve", file, "--json", "--constraint", "tim <= 3").json["error"]
+
+
+def test_every_command_on_a_problem_takes_a_constraint(cli, file):
+    binding, limit = file.with_name("binding.csv"), ("--constraint", "time <= 30", "--json")
+    binding.write_text("task,service\na,=slow\n")
+    assert len(cli("pareto", file, *limit).json["points"]) == 2
+    plan = cli("replan", file, "--binding", binding, "--minimize", "time", *limit).json
+    assert plan["binding"]["a"] == "fast"
+    assert cli("evaluate", file, "--binding", binding, *limit).exit_code == 1
+    [check] = cli("validate", file, "--binding", binding, "--runs", 9, *limit).json["constraints"]
+    assert check["constraint"] == "time <= 30"
+
+
+def test_the_time_limit_covers_the_reasons_and_the_report(cli, file):
+    page = file.with_name("report.html")
+    options = ("--constraint", "time <= 99", "--time-limit", 0, "--explain", "--report", page)
+    [loosening] = cli("solve", file, *options, "--json").json["explanation"]["loosenings"]
+    assert loosening["binds"] is None
+    assert "Left out" in page.read_text("utf-8")

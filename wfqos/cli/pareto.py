@@ -43,9 +43,10 @@ def pareto(
 ) -> None:
     """Show the best trade-offs between two or three attributes."""
     import wfqos as wq
-    from wfqos.report.files import PLOT_SUFFIXES, check_output, save_figure, write_csv
+    from wfqos.formats.tables import csv_bytes
+    from wfqos.formats.text import write_all_new
+    from wfqos.report.files import PLOT_SUFFIXES, check_output, figure_bytes
     from wfqos.report.front import front_rows, print_front
-    from wfqos.report.plots import front_figure
 
     if csv and plot and csv.resolve() == plot.resolve():
         raise InputError("this file is named twice", Place(str(csv)), "Choose another name.")
@@ -54,12 +55,14 @@ def pareto(
     problem = read_problem(file, mode, constraints, minimize, maximize)
     names = None if attributes is None else attributes.split(",")
     front = wq.pareto_front(problem, names, time_limit=time_limit)
-    if csv and front.points:
-        write_csv(csv, front_rows(front), overwrite=force)
-        say(f"Wrote {csv}.")
+    files = {csv: csv_bytes(front_rows(front))} if csv and front.points else {}
     if plot and front.points:
-        save_figure(front_figure(problem, front), plot, overwrite=force)
-        say(f"Wrote {plot}.")
+        from wfqos.report.plots import front_figure
+
+        files[plot] = figure_bytes(front_figure(problem, front), plot.suffix)
+    write_all_new(files, overwrite=force)
+    for path in files:
+        say(f"Wrote {path}.")
     if as_json:
         print_json(front)
     else:

@@ -1,7 +1,9 @@
 """wfqos solve"""
 
+import math
+import time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,7 +24,14 @@ from wfqos.cli.common import (
 )
 from wfqos.errors import InputError, Place
 
+if TYPE_CHECKING:
+    from wfqos.analysis.explanation import Explanation
+    from wfqos.problem.problem import Problem
+    from wfqos.solvers.result import Result
+
 _SECONDS_TO_EXPLAIN = 10.0
+# Of a time limit, the search leaves some for the reasons, and they leave some for the page.
+_SHARE_TO_SEARCH, _SHARE_TO_EXPLAIN = 0.75, 0.5
 
 
 def solve(
@@ -72,9 +81,7 @@ def solve(
     from wfqos.formats.text import write_new
     from wfqos.problem.evaluation import service_numbers
     from wfqos.report.files import check_output
-    from wfqos.report.reasons import answer_sections
     from wfqos.report.terminal import live_progress, print_result
-    from wfqos.report.text import print_sections
 
     if csv and report and csv.resolve() == report.resolve():
         raise InputError("this file is named twice", Place(str(csv)), "Choose another name.")
@@ -86,6 +93,9 @@ def solve(
     if start:
         # Checked here too, so that a fault in it names its file.
         service_numbers(problem, first, Place(str(start)))
+    deadline = time.perf_counter() + (math.inf if time_limit is None else time_limit)
+    if time_limit and (explain or report):
+        time_limit *= _SHARE_TO_SEARCH
     with live_progress(problem) as show:
         result = wq.solve(
             problem,
@@ -102,32 +112,52 @@ def solve(
     explanation, status = None, 0 if result.feasible else NOT_FEASIBLE
     try:
         if csv and result.feasible:
-            chosen = result.binding.items()
+            from wfqos.report.answer import tasks_in_order
+
+            chosen = [(task, result.binding[task]) for task in tasks_in_order(problem)]
             rows = {t: problem.rows[t][problem.services(t).index(name)] for t, name in chosen}
             write_new(csv, binding_csv(problem.catalogue, rows), overwrite=force)
             say(f"Wrote {csv}.")
         elif csv:
             say(f"Did not write {csv}, as no binding was found that keeps the limits.")
-        if explain or report or not result.feasible:
-            seconds = _SECONDS_TO_EXPLAIN if time_limit is None else time_limit
+        if explain or not result.feasible:
+            seconds = _left(deadline) * (_SHARE_TO_EXPLAIN if report else 1)
             explanation = wq.explain(problem, result, time_limit=min(seconds, _SECONDS_TO_EXPLAIN))
-        if report and explanation:
-            from wfqos.report.page import page_html
-
-            write_new(report, page_html(problem, result, explanation), overwrite=force)
+        if report:
+            write_new(report, _page(problem, result, explanation, deadline), overwrite=force)
             say(f"Wrote {report}.")
     except (InputError, KeyboardInterrupt) as error:
         # The answer that the search found is not to be lost with it.
         say(f"error: {str(error) or 'interrupted after the search'}")
         status = BAD_INPUT if isinstance(error, InputError) else status
-    shown = explanation if explain or not result.feasible else None
     if as_json:
-        print_json(result.to_dict() | ({"explanation": shown} if shown else {}))
+        print_json(result.to_dict() | ({"explanation": explanation} if explanation else {}))
     else:
         print_result(problem, result)
-        sections = answer_sections(problem, shown, result.feasible) if shown else []
+    if explanation and not as_json:
+        from wfqos.report.reasons import answer_sections
+        from wfqos.report.text import print_sections
+
+        sections = answer_sections(problem, explanation, result.feasible)
         print_sections(sections if explain else sections[:1])
     raise typer.Exit(status)
+
+
+def _left(deadline: float) -> float:
+    return max(deadline - time.perf_counter(), 0.0)
+
+
+def _page(
+    problem: "Problem", result: "Result", reasons: "Explanation | None", deadline: float
+) -> str:
+    from wfqos.analysis.explanation import explain
+    from wfqos.report.page import SECONDS_TO_EXPLAIN, page_html
+
+    if reasons is None:
+        seconds = min(_SHARE_TO_EXPLAIN * _left(deadline), SECONDS_TO_EXPLAIN)
+        reasons = explain(problem, result, time_limit=seconds)
+    seconds_left = _left(deadline) if deadline < math.inf else None
+    return page_html(problem, result, reasons, time_limit=seconds_left)
 
 
 def _parameters(settings: list[str]) -> dict[str, str]:

@@ -35,7 +35,7 @@ __all__ = [
     "explain",
 ]
 
-_LEAST_SECONDS = 1.0
+_LEAST_SECONDS = 0.2
 
 
 def explain(problem: Problem, result: Result, *, time_limit: float | None = 10.0) -> Explanation:
@@ -44,8 +44,8 @@ def explain(problem: Problem, result: Result, *, time_limit: float | None = 10.0
     Args:
         problem: The problem that was solved.
         result: Its result, feasible or not.
-        time_limit: Seconds for the further searches that conflicts and the gains from looser
-            limits take. Shares and runners-up, which need no search, get at least a second each.
+        time_limit: Seconds in all. Shares and runners-up, which need no search, may each take a
+            quarter of them, or 0.2 s if that is more.
 
     Returns:
         The reasons. What could not be proved in time is marked, and the notes say what the time
