@@ -76,7 +76,7 @@ def test_a_rough_front_reaches_both_ends():
     problem = wq.generate_problem(8, 10, data="tradeoff").replace(constraints=[])
     names = ["cost", "response_time"]
     whole, model = wq.pareto_front(problem, names), pareto._model_of(problem, names)[0].essential()
-    rough = model.evaluator(0)(pareto.merged_front(model, pareto.Budget(None), 1, 10))
+    rough = model.evaluator(0)(pareto.merged_front(model, pareto.Budget(None), 1, 10).bindings)
     assert len(rough["cost"]) == 10 < len(whole.points)
     for name in names:
         assert rough[name].min() == pytest.approx(min(point.qos[name] for point in whole.points))
@@ -156,3 +156,21 @@ def test_a_workflow_in_which_no_task_runs(limit, points):
 def test_a_papers_objective_gives_a_front_of_its_attributes(bend):
     problem = bend.replace(objective="zhang", weights={"time": 1, "cost": 1})
     assert wq.pareto_front(problem).attributes == ("time", "cost")
+
+
+def test_ctrl_c_before_any_point_is_proved_leaves_a_feasible_one(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(pareto, "merged_front", interrupt)
+    problem = wq.generate_problem(6, 9, data="tradeoff", deadline=True)
+    front = wq.pareto_front(problem)
+    [point] = front.points
+    assert not (front.exact or point.proved)
+    assert wq.solve(problem, start=point.binding, evaluations=1).feasible
+
+
+def test_a_sketch_without_time_has_the_known_binding(bend):
+    assert [own.binding for own in pareto.sketch_front(bend, {"a": "s6"}, 0).points] == [
+        {"a": "s6"}
+    ]

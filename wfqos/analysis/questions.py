@@ -12,9 +12,10 @@ import numpy as np
 from wfqos.arrays import Bindings
 from wfqos.problem.model import Model, Objective
 from wfqos.solvers.auto import auto
-from wfqos.solvers.result import Result, Status
+from wfqos.solvers.result import UNSETTLED, Result, Status
 from wfqos.solvers.run import run, stop_rule
 from wfqos.solvers.search import Callback, Search, StopRule
+from wfqos.solvers.ties.models import aiming_at
 
 
 class Budget:
@@ -42,10 +43,12 @@ class Budget:
         start: Bindings | None = None,
         callback: Callback | None = None,
         most: float = math.inf,
+        settles_ties: bool = False,
     ) -> Result:
         """Solves within a share of the time left, and `most` seconds. Ctrl-C uses up all time."""
         stop = StopRule(time_limit=min(share * self.left, most))
-        return run(model, self._auto, stop, start=start, callback=callback)
+        further = self._auto if settles_ties else None
+        return run(model, self._auto, stop, start=start, callback=callback, further=further)
 
     def _auto(self, search: Search) -> None:
         origin = time.perf_counter() - search.seconds
@@ -56,6 +59,21 @@ class Budget:
             raise
         finally:
             self._started += time.perf_counter() - search.seconds - origin
+
+
+def any_binding(model: Model, start: Bindings, budget: Budget, share: float) -> Result:
+    """Stops at the first feasible binding. Aiming at a limit's measure leads there soonest."""
+    if model.limits:
+        model = aiming_at(model, model.limits[0].measure, not model.limits[0].is_upper)
+    else:
+        model = replace(model, objective=Objective("any binding", True, {}))
+    return budget.solve(model, share, start, lambda progress: progress.feasible)
+
+
+def is_settled(result: Result) -> bool:
+    """Whether it is optimal, and no tie is left unsettled."""
+    opening = UNSETTLED.partition("{}")[0]
+    return result.status is Status.OPTIMAL and not any(n.startswith(opening) for n in result.notes)
 
 
 def is_proved(result: Result) -> bool:
@@ -82,10 +100,3 @@ def keeping(model: Model, constraints: Collection[str]) -> Model:
         pair_rules=tuple(rule for rule in model.pair_rules if rule.text in constraints),
         count_rules=tuple(rule for rule in model.count_rules if rule.text in constraints),
     )
-
-
-def aiming_at(model: Model, measure: str, maximises: bool) -> Model:
-    """The model with one measure as its objective."""
-    attribute = model.measures[measure].attribute.name
-    weights = {attribute: 1.0 if maximises else -1.0} if attribute in model.figures else {}
-    return replace(model, objective=Objective(measure, maximises, {measure: 1.0}, weights=weights))

@@ -3,27 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from wfqos.analysis.questions import Budget, aiming_at, numbers_of
+from wfqos.analysis.questions import Budget
 from wfqos.arrays import Bindings
-from wfqos.attributes import Attribute, Kind
 from wfqos.errors import InputError, near_match, quoted, suggest, warn
-from wfqos.expressions.builder import Builder
-from wfqos.expressions.nodes import Leaf
 from wfqos.json_values import plain
 from wfqos.problem.evaluation import Violation, assess
 from wfqos.problem.matching import tasks_meant
-from wfqos.problem.model import Limit, Measure, Model
+from wfqos.problem.model import Limit, Model
 from wfqos.problem.problem import Problem
 from wfqos.solvers.local import locally_best
 from wfqos.solvers.result import FrozenDict, Result, Status
 from wfqos.solvers.review import confirm, true_mean_notes
+from wfqos.solvers.ties.models import counting
 
 # No attribute can have this name, as the names in a catalogue have no outer spaces.
 _CHANGES = " changes"
@@ -86,7 +83,8 @@ def replan(
         time_limit: Seconds, or None for no limit.
 
     Returns:
-        The new result and its changes. No change is made that gains nothing.
+        The new result and its changes. Of equally good bindings it has the fewest changes,
+        and of those it is the best by `then`.
 
     Raises:
         InputError: If `current` does not fit the workflow, or a limit is negative.
@@ -108,12 +106,10 @@ def replan(
     budget, model = Budget(time_limit), problem.model
     before = _by_task(problem, current)
     numbers = _numbers(model, before)
-    counting = _counting_changes(model, numbers, max_changes)
     start = np.where(numbers < 0, locally_best(model), numbers)
-    result = budget.solve(counting if max_changes is not None else model, 0.8, start)
-    if result.feasible:
-        with suppress(KeyboardInterrupt):
-            result = _with_fewest_changes(counting, result, numbers, budget)
+    result = budget.solve(
+        _counting_changes(model, numbers, max_changes), 1, start, settles_ties=True
+    )
     result = _reviewed(problem, replace(result, seconds=budget.spent))
     changes = tuple(
         ServiceChange(task, before.get(task), result.binding[task], bool(number < 0))
@@ -175,38 +171,8 @@ def _numbers(model: Model, before: Mapping[str, str]) -> Bindings:
 
 
 def _counting_changes(model: Model, numbers: Bindings, most: int | None) -> Model:
-    """The model with the number of changes as one more additive figure."""
-    tables = {
-        Leaf(task, _CHANGES): (np.arange(size) != number).astype(np.float64)
-        for task, size, number in zip(model.tasks, model.sizes, numbers, strict=True)
-    }
-    attribute = Attribute(_CHANGES, Kind.ADDITIVE, higher_is_better=False)
-    measure = Measure(Builder().total(tables), attribute, is_reported=False)
+    """The model with the number of changes as one more figure, the first to settle ties."""
+    pairs = zip(model.sizes, numbers, strict=True)
+    model = counting(model, _CHANGES, [(np.arange(size) != number) * 1.0 for size, number in pairs])
     limits = () if most is None else (Limit(_CHANGES, True, float(most), f"changes <= {most}"),)
-    return replace(
-        model,
-        figures={**model.figures, _CHANGES: tuple(tables.values())},
-        measures={**model.measures, _CHANGES: measure},
-        tables={**model.tables, **tables},
-        limits=(*model.limits, *limits),
-    )
-
-
-def _with_fewest_changes(model: Model, best: Result, current: Bindings, budget: Budget) -> Result:
-    """Undoes changes that gain nothing: all that keep every measure of the objective as good."""
-    numbers = numbers_of(model, best.binding)
-    values = model.evaluator(1)(numbers[np.newaxis])
-    as_good = [
-        Limit(name, coefficient * model.objective.sign < 0, float(values[name][0]), name)
-        for name, coefficient in model.objective.coefficients.items()
-    ]
-    if not (numbers != current).any():
-        return best
-    aimed = aiming_at(replace(model, limits=(*model.limits, *as_good)), _CHANGES, False)
-    # This is only tidying, so it may not take much longer than the search did.
-    calmer = Budget(min(budget.left, 2 + budget.spent)).solve(aimed, 1, numbers)
-    answer = assess(model, numbers_of(model, calmer.binding))
-    if not calmer.feasible:
-        return best
-    binding, qos = FrozenDict(answer.binding), FrozenDict(answer.qos)
-    return replace(best, binding=binding, qos=qos, objective=answer.objective, tails=calmer.tails)
+    return replace(model, limits=(*model.limits, *limits), preferred=(_CHANGES, *model.preferred))

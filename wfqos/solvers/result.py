@@ -23,6 +23,9 @@ OPTIMAL_GAP_ON_A_GRID = 5e-4
 # The note on a result whose search was ended by Ctrl-C or by its callback.
 INTERRUPTED = "The search was interrupted, and this is the best that it had found."
 
+# The note on a result that another may equal in the objective, and beat in these figures.
+UNSETTLED = "A tie may be left unsettled: a choice that is just as good may be better in {}."
+
 
 class Status(StrEnum):
     """`optimal` and `infeasible` are proved; `unknown` means that nothing feasible was found."""

@@ -11,15 +11,28 @@ from typing import Any
 
 import numpy as np
 
-from wfqos.arrays import Bindings, Indices
+from wfqos.arrays import Bindings, Indices, Mask
 from wfqos.errors import InputError
 from wfqos.problem.evaluation import assess
 from wfqos.problem.model import Model
 from wfqos.problem.tails import tails_of
 from wfqos.solvers.local import locally_best
-from wfqos.solvers.registry import Solver, configured
-from wfqos.solvers.result import INTERRUPTED, OPTIMAL_GAP, FrozenDict, Result, Status
+from wfqos.solvers.registry import Solver, configured, solver_named
+from wfqos.solvers.result import INTERRUPTED, OPTIMAL_GAP, UNSETTLED, FrozenDict, Result, Status
 from wfqos.solvers.search import Callback, Search, SearchOver, StopRule, relative_gap
+from wfqos.solvers.ties import Settlement
+from wfqos.solvers.ties.ranking import ties_with
+
+# The solvers that settle ties, and the one that does the further searches for each.
+_SETTLED_BY = {
+    "auto": "auto",
+    "exact": "exact",
+    "exhaustive": "exhaustive",
+    "milp": "auto",
+    "tails": "auto",
+}
+# A search that finds no proof leaves the rest of its time for the ties of its best binding.
+_SHARE_TO_SEARCH = 0.95
 
 
 def stop_rule(**given: float | None) -> StopRule:
@@ -41,26 +54,61 @@ def run(
     parameters: Mapping[str, Any] | None = None,
     start: Bindings | None = None,
     callback: Callback | None = None,
+    further: Callable[[Search], None] | None = None,
 ) -> Result:
-    """A solver sees only the services that the restrictions allow, and the measures that count."""
+    """A solver sees only the services that the restrictions allow, and the measures that count.
+
+    If there is a solver for `further` searches, ties are settled.
+    """
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"the seed cannot be {seed!r}", cure="Give a whole number of 0 or more.")
     optimise = configured(solver, parameters or {})
     allowed, is_hopeless = _allowed_services(model)
-    space = replace(model.essential(), restrictions=())
-    search = Search(space.narrowed(allowed) if model.restrictions else space, stop, seed, callback)
+    space = replace(model if further else model.essential(), restrictions=())
+    space = space.narrowed(allowed) if model.restrictions else space
+    own_stop = replace(stop, time_limit=_SHARE_TO_SEARCH * stop.time_limit) if further else stop
+    search = Search(space.essential() if further else space, own_stop, seed, callback)
     search.start = None if start is None else _renumbered(start, allowed, search.model)
+    search.wants_optima = further is not None
     try:
         _search(search, optimise)
     except KeyboardInterrupt:
         search.was_interrupted = True
+    found, unsettled = _with_idle_tasks_chosen(search), list[str]()
+    if further:
+        search.stop = stop
+        found, unsettled = _settled(search, space, found, further)
     seconds = search.seconds
     if is_hopeless:
         search.bound = -math.inf
-    found = _with_idle_tasks_chosen(search)
     numbers = np.array([own[n] for own, n in zip(allowed, found, strict=True)], dtype=np.int64)
     name = solver if isinstance(solver, str) else getattr(solver, "__name__", type(solver).__name__)
-    return _result(model, numbers, search, search.solved_by or name, seconds)
+    result = _result(model, numbers, search, search.solved_by or name, seconds)
+    notes = [UNSETTLED.format(", ".join(map(str.strip, unsettled)))] if unsettled else []
+    return replace(result, notes=(*result.notes, *notes))
+
+
+def further_solver(
+    solver: str | Solver, parameters: Mapping[str, Any] | None
+) -> Callable[[Search], None] | None:
+    """What settles a solver's ties; None for a heuristic, which stays as it was published."""
+    if not (isinstance(solver, str) and solver in _SETTLED_BY):
+        return None
+    is_same = _SETTLED_BY[solver] == solver
+    return configured(solver, parameters or {}) if is_same else solver_named(_SETTLED_BY[solver])
+
+
+def _settled(
+    search: Search, model: Model, found: Bindings, solver: Callable[[Search], None]
+) -> tuple[Bindings, list[str]]:
+    """The best of the bindings that tie with the one found, and the measures left open."""
+    settlement = Settlement(search, model, found, solver)
+    try:
+        if not search.was_interrupted:
+            settlement.run()
+    except KeyboardInterrupt:
+        search.was_interrupted = True
+    return np.where(_idle_tasks(model), found, settlement.binding), settlement.open
 
 
 def _search(search: Search, optimise: Callable[[Search], None]) -> None:
@@ -96,14 +144,18 @@ def _with_idle_tasks_chosen(search: Search) -> Bindings:
     model = search.model
     if search.best is None:
         return locally_best(model)
-    counts = {leaf.task for leaf in model.tables}
-    counts |= {model.tasks[end] for rule in model.pair_rules for end in (rule.first, rule.second)}
-    counts |= {model.tasks[column] for rule in model.count_rules for column in rule.tasks}
-    is_idle = [task not in counts for task in model.tasks]
-    if not any(is_idle):
+    is_idle = _idle_tasks(model)
+    if not is_idle.any():
         return search.best.binding
     preferred = locally_best(model) if search.start is None else search.start
     return np.where(is_idle, preferred, search.best.binding)
+
+
+def _idle_tasks(model: Model) -> Mask:
+    counts = {leaf.task for leaf in model.tables}
+    counts |= {model.tasks[end] for rule in model.pair_rules for end in (rule.first, rule.second)}
+    counts |= {model.tasks[column] for rule in model.count_rules for column in rule.tasks}
+    return np.array([task not in counts for task in model.tasks], dtype=bool)
 
 
 def _result(model: Model, numbers: Bindings, search: Search, solver: str, seconds: float) -> Result:
@@ -116,6 +168,9 @@ def _result(model: Model, numbers: Bindings, search: Search, solver: str, second
         status = Status.INFEASIBLE if bound == -math.inf else Status.UNKNOWN
     else:
         score = sign * answer.objective
+        if bound <= search.incumbent and ties_with(score, bound, model.objective.constant):
+            # The binding that settles a tie may round otherwise than the one that met the bound.
+            bound = min(bound, score)
         # A bound that a feasible binding beats is no bound, so nothing is claimed from it.
         is_refuted = relative_gap(score, bound, model.objective) < -OPTIMAL_GAP
         bound = math.inf if is_refuted else max(bound, score)

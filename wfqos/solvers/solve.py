@@ -15,7 +15,7 @@ from wfqos.problem.problem import Problem
 from wfqos.solvers.registry import Solver
 from wfqos.solvers.result import INTERRUPTED, Result, Status
 from wfqos.solvers.review import confirm, true_mean_notes
-from wfqos.solvers.run import run, stop_rule
+from wfqos.solvers.run import further_solver, run, stop_rule
 from wfqos.solvers.search import Callback, StopRule
 
 AUTO_TIME_LIMIT = 60.0
@@ -38,7 +38,8 @@ def solve(
 ) -> Result:
     """Finds the best binding that it can, and never one worse than `start`.
 
-    Whatever ends the search, Ctrl-C included, the result has the best binding so far.
+    Whatever ends the search, Ctrl-C included, the result has the best binding so far. Of
+    bindings that tie, an exact solver gives the best by the figures of the problem's `then`.
 
     Args:
         problem: The problem.
@@ -66,7 +67,10 @@ def solve(
     if time_limit is None and solver == "auto":
         time_limit = AUTO_TIME_LIMIT
     stop = stop_rule(time_limit=time_limit, evaluations=evaluations, stagnation=stagnation, gap=gap)
-    search = partial(run, solver=solver, seed=seed, parameters=parameters, callback=callback)
+    further = further_solver(solver, parameters)
+    search = partial(
+        run, solver=solver, seed=seed, parameters=parameters, callback=callback, further=further
+    )
     first = None if start is None else service_numbers(problem, start)
     result = search(problem.model, stop=stop, start=first)
     # Ctrl-C here gives the answer as it stands, as it does during the search.

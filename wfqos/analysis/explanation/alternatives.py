@@ -14,9 +14,11 @@ from wfqos.problem.evaluation import assess
 from wfqos.problem.model import Limit, Model, Values
 from wfqos.solvers.result import OPTIMAL_GAP, FrozenDict, Result
 from wfqos.solvers.search import relative_gap
+from wfqos.solvers.swaps import all_swaps, rows_at_once, swapped
 
 _STEP = 0.1
-_MOST_CELLS = 2_000_000
+# In less time, loading the compiled evaluator does not pay.
+_SECONDS_TO_LOAD = 0.5
 
 
 def loosenings(
@@ -69,34 +71,27 @@ def _looser(model: Model, limit: Limit) -> Limit:
 
 def runners_up(model: Model, numbers: Bindings, seconds: float) -> tuple[RunnerUp, ...]:
     """For as many tasks, from the first, as there is time for."""
-    evaluate = model.evaluator(int(model.sizes.sum()))
+    evaluate = model.evaluator(int(model.sizes.sum()) if seconds > _SECONDS_TO_LOAD else 0)
     evaluate(numbers[np.newaxis])  # Compiling is not counted.
     budget = Budget(seconds)
-    columns = np.repeat(np.arange(len(numbers)), model.sizes)
-    services = np.array([s for size in model.sizes for s in range(size)], dtype=np.int64)
+    columns, services = all_swaps(model)
     scores, violations = np.empty((2, len(columns)))
-    step = 1 if model.has_statistics else max(_MOST_CELLS // (len(numbers) + 1000), 1)
+    step = rows_at_once(model)
     for first in range(0, len(columns), step):
         if not budget.left:
             done = np.searchsorted(columns, columns[first])
             columns, scores, violations = columns[:done], scores[:done], violations[:done]
             break
         part = slice(first, first + step)
-        batch = _swapped(numbers, columns[part], services[part])
+        batch = swapped(numbers, columns[part], services[part])
         values = evaluate(batch)
         scores[part] = model.score(values, len(batch))
         violations[part] = model.violation(batch, values)
     ranking = np.lexsort((-scores, violations, columns))
     ranking = ranking[services[ranking] != numbers[columns[ranking]]]
     best = ranking[np.unique(columns[ranking], return_index=True)[1]]
-    batch = np.vstack([_swapped(numbers, columns[best], services[best]), numbers])
+    batch = np.vstack([swapped(numbers, columns[best], services[best]), numbers])
     return _described(model, columns[best].tolist(), batch, evaluate(batch))
-
-
-def _swapped(numbers: Bindings, columns: Bindings, services: Bindings) -> Bindings:
-    batch = np.tile(numbers, (len(columns), 1))
-    batch[np.arange(len(batch)), columns] = services
-    return batch
 
 
 def _described(

@@ -7,12 +7,11 @@ all bindings seen so far are either a smallest conflict, or lead to one more bin
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from wfqos.analysis.explanation.records import Conflict, ConstraintMove
 from wfqos.analysis.questions import (
     Budget,
-    aiming_at,
+    any_binding,
     constraints_of,
     is_proved,
     keeping,
@@ -20,8 +19,9 @@ from wfqos.analysis.questions import (
 )
 from wfqos.arrays import Bindings
 from wfqos.problem.evaluation import assess
-from wfqos.problem.model import Model, Objective
-from wfqos.solvers.result import Result, Status
+from wfqos.problem.model import Model
+from wfqos.solvers.result import Status
+from wfqos.solvers.ties.models import aiming_at
 
 
 def find_conflict(
@@ -58,7 +58,7 @@ class _Finder:
             return Status.FEASIBLE
         if not self._budget.left:
             return Status.UNKNOWN
-        result = _any_binding(keeping(self._model, texts), self._nearest, self._budget, 0.3)
+        result = any_binding(keeping(self._model, texts), self._nearest, self._budget, 0.3)
         self._remember(numbers_of(self._model, result.binding))
         return Status.FEASIBLE if result.feasible else result.status
 
@@ -101,15 +101,6 @@ class _Finder:
         self._broken_sets.append(frozenset(violation.constraint for violation in violations))
 
 
-def _any_binding(model: Model, start: Bindings, budget: Budget, share: float) -> Result:
-    """Stops at the first feasible binding. Aiming at a limit's measure leads there soonest."""
-    if model.limits:
-        model = aiming_at(model, model.limits[0].measure, not model.limits[0].is_upper)
-    else:
-        model = replace(model, objective=Objective("any binding", True, {}))
-    return budget.solve(model, share, start, lambda progress: progress.feasible)
-
-
 def _move(
     model: Model, text: str, members: list[str], start: Bindings, budget: Budget, share: float
 ) -> ConstraintMove:
@@ -120,7 +111,7 @@ def _move(
     fellows = [other for other in members if other != text]
     others = [other for other in constraints_of(model) if other != text]
     if limit is None:
-        rest = _any_binding(keeping(model, others), start, budget, share)
+        rest = any_binding(keeping(model, others), start, budget, share)
         return ConstraintMove(
             text, None, None, None, None, rest.feasible, rest.status is not Status.UNKNOWN
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from wfqos.analysis.questions import Budget
 from wfqos.arrays import Bindings
-from wfqos.attributes import RETRY_ATTRIBUTE, Kind
+from wfqos.attributes import ATTEMPTS, RETRY_ATTRIBUTE, Kind
 from wfqos.expressions.distributions.calls import Call, Given
 from wfqos.expressions.failures import Chosen, Failure, Service, Success
 from wfqos.expressions.nodes import Column, Leaf, leaves_of, nodes_of
@@ -54,7 +54,7 @@ def shares_with_failures(
 
 
 def _smaller(name: str, leaf: Leaf, value: Column) -> Column:
-    if isinstance(leaf, Success | Failure):
+    if isinstance(leaf, Success | Failure) or leaf.attribute == ATTEMPTS:
         return value
     if isinstance(leaf, Draw):
         return np.array([distribution_of(value[0]).scaled(1 - _NUDGE)])

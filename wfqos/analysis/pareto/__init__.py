@@ -5,71 +5,37 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from wfqos.analysis.pareto.filtering import distinct_front
 from wfqos.analysis.pareto.merging import merged_front
+from wfqos.analysis.pareto.records import Candidates, Front, FrontPoint, whole_front
 from wfqos.analysis.pareto.sweep import Sweep
-from wfqos.analysis.questions import Budget
-from wfqos.arrays import Bindings, Floats, Indices, Mask
+from wfqos.analysis.pareto.ties import tie_order, wanting, with_ties_settled
+from wfqos.analysis.questions import Budget, any_binding, numbers_of
+from wfqos.arrays import Bindings, Floats, Indices
 from wfqos.assumptions import Assumption
 from wfqos.errors import InputError, Place
-from wfqos.json_values import plain
 from wfqos.problem.dominance import undominated_services
+from wfqos.problem.evaluation import service_numbers
 from wfqos.problem.model import Model, Objective
 from wfqos.problem.problem import Problem
 from wfqos.problem.regions import merged
 from wfqos.problem.screening import promising_services
 from wfqos.solvers.local import locally_best
-from wfqos.solvers.result import FrozenDict
+from wfqos.solvers.result import UNSETTLED, FrozenDict, Status
+from wfqos.solvers.ties.ranking import direction
+
+__all__ = ["Front", "FrontPoint", "pareto_front", "sketch_front"]
 
 _PLACE = Place(detail="attributes")
 _ROUGH_POINTS = 60
 _ROWS_AT_ONCE = 32
 _FEW_TO_EVALUATE = 200
 _FEW_WITH_FAILURES = 20_000
-_SHARE_TO_MERGE, _SHARE_FOR_ROUGH = 0.3, 0.2
-
-
-@dataclass(frozen=True)
-class FrontPoint:
-    """A feasible binding. If it is `proved`, no other beats it in the front's attributes."""
-
-    binding: Mapping[str, str]
-    qos: Mapping[str, float]
-    proved: bool
-
-
-@dataclass(frozen=True)
-class Front:
-    """The best trade-offs, from the best value of the first attribute to its worst.
-
-    If `exact`, these are all of them, and no points means that nothing is feasible. Otherwise
-    they are a part, spread over the whole. `knee` is the index of the best compromise: with each
-    attribute scaled to its range, the point with the best sum. Fewer than three points have none.
-    """
-
-    attributes: tuple[str, ...]
-    exact: bool
-    points: tuple[FrontPoint, ...]
-    knee: int | None
-    assumptions: tuple[Assumption, ...]
-    seconds: float
-
-    def to_dict(self) -> dict[str, Any]:
-        """The front as `wfqos pareto --json` prints it.
-
-        Returns:
-            Plain values, which `json.dumps` takes.
-
-        Example:
-            >>> wq.pareto_front(wq.generate_problem(3, 2)).to_dict()["exact"]
-            True
-        """
-        return {"version": 1, **plain(vars(self))}
+_SHARE_FOR_FIRST, _SHARE_TO_MERGE, _SHARE_FOR_ROUGH = 0.7, 0.3, 0.2
 
 
 def pareto_front(
@@ -84,7 +50,8 @@ def pareto_front(
         time_limit: Seconds, or None for no limit. The limit and Ctrl-C give a part of the front.
 
     Returns:
-        The front, which says whether it is complete.
+        The front, which says whether it is complete. Of the bindings that give one point, it has
+        the best by the problem's `then`.
 
     Raises:
         InputError: If there are not two or three attributes, or the catalogue lacks one.
@@ -101,75 +68,136 @@ def pareto_front(
     """
     budget = Budget(time_limit)
     model, assumptions = _model_of(problem, attributes)
-    space = model.essential()
-    bindings, proved, is_complete = _candidates(space, budget)
-    values = model.evaluator(len(bindings))(bindings)
-    signs = model.objective.coefficients
-    merits = np.column_stack([sign * values[name] for name, sign in signs.items()])
-    rows = distinct_front(merits)
+    # With one feasible binding in hand, neither the limit nor Ctrl-C leaves the front empty.
+    first = any_binding(model.essential(), locally_best(problem.model), budget, _SHARE_FOR_FIRST)
+    known = numbers_of(model, first.binding)[np.newaxis][: int(first.feasible)]
+    order = tie_order(model)
+    if first.status is Status.INFEASIBLE:
+        found = whole_front(known, True)
+    else:
+        found = _candidates(model, known, order, budget)
+    found = with_ties_settled(model, _best_of(model, found, order), order, budget)
+    front = _front(model, found, assumptions, budget)
+    if order and any(front.points[row].proved for row in np.flatnonzero(~found.settled)):
+        return replace(front, notes=(UNSETTLED.format(", ".join(order)),))
+    return front
+
+
+def sketch_front(problem: Problem, feasible: Mapping[str, str], seconds: float) -> Front:
+    """The default front for a picture: it starts from a known binding, and settles no ties."""
+    budget = Budget(seconds)
+    model, assumptions = _model_of(problem, None)
+    found = _candidates(model, service_numbers(problem, feasible)[np.newaxis], (), budget)
+    return _front(model, _best_of(model, found, ()), assumptions, budget)
+
+
+def _best_of(model: Model, found: Candidates, order: Sequence[str]) -> Candidates:
+    """One binding for each point, from the best value of the first attribute to its worst."""
+    values = wanting(model, order).essential().evaluator(len(found.bindings))(found.bindings)
+    merits, ties = (
+        [direction(model, name) * values[name] for name in names]
+        for names in (model.objective.coefficients, order)
+    )
+    rows = distinct_front(np.column_stack(merits), np.column_stack([found.proved, *ties]))
+    return Candidates(
+        found.bindings[rows], found.proved[rows], found.settled[rows], found.is_complete
+    )
+
+
+def _front(
+    model: Model, found: Candidates, assumptions: tuple[Assumption, ...], budget: Budget
+) -> Front:
+    values, signs = (
+        model.evaluator(len(found.bindings))(found.bindings),
+        model.objective.coefficients,
+    )
+    is_sure = not model.essential().is_sampled
     points = tuple(
         FrontPoint(
-            _named(model, bindings[row]),
+            _named(model, numbers),
             FrozenDict({name: float(own[row]) for name, own in values.items()}),
-            bool(proved[row]) and not space.is_sampled,
+            bool(found.proved[row]) and is_sure,
         )
-        for row in rows
+        for row, numbers in enumerate(found.bindings)
     )
-    is_exact = is_complete and not space.is_sampled
-    return Front(tuple(signs), is_exact, points, _knee(merits[rows]), assumptions, budget.spent)
+    knee = _knee(np.column_stack([sign * values[name] for name, sign in signs.items()]))
+    return Front(
+        tuple(signs), found.is_complete and is_sure, points, knee, assumptions, budget.spent
+    )
 
 
-def _candidates(model: Model, budget: Budget) -> tuple[Bindings, Mask, bool]:
-    """Feasible bindings, which of them are proved, and whether they include the whole front."""
+def _candidates(model: Model, known: Bindings, order: Sequence[str], budget: Budget) -> Candidates:
+    """Only the `known` bindings, if there is no time for more."""
     if not model.tasks:
-        only = np.zeros((1, 0), dtype=np.int64)
-        is_feasible = model.violation(only, model.evaluator(1)(only)) == 0
-        return only[is_feasible], is_feasible[is_feasible], True
-    if model.acts_on_failures:
-        return _with_failures(model, budget)
-    kept = _useful_services(model, budget)
+        return whole_front(_all_feasible(model.essential()), True)
+    try:
+        if budget.left:
+            find = _with_failures if model.essential().acts_on_failures else _without_failures
+            return find(model, known, order, budget)
+    except KeyboardInterrupt:
+        budget.end()
+    none = np.zeros(len(known), dtype=bool)
+    return Candidates(known, none, none, False)
+
+
+def _without_failures(
+    model: Model, known: Bindings, order: Sequence[str], budget: Budget
+) -> Candidates:
+    kept = _useful_services(model, order, budget)
     if not all(map(len, kept)):
-        return np.zeros((0, len(kept)), dtype=np.int64), np.zeros(0, dtype=bool), True
-    model = model.narrowed(kept)
-    # Distributions cannot be compared by a few numbers, as merging would have to.
-    can_merge = not model.has_statistics
-    if can_merge and (bindings := merged_front(model, budget, _SHARE_TO_MERGE)) is not None:
-        proved, is_complete = np.ones(len(bindings), dtype=bool), True
-    elif not can_merge and math.prod(map(len, kept)) <= _FEW_TO_EVALUATE:
-        bindings = _all_feasible(model)
-        proved, is_complete = np.ones(len(bindings), dtype=bool), True
+        return whole_front(known[:0], True)
+    # The sweep can start from the known bindings only if their services stay.
+    kept = [np.union1d(own, chosen) for own, chosen in zip(kept, known.T, strict=True)]
+    places = [np.searchsorted(own, chosen) for own, chosen in zip(kept, known.T, strict=True)]
+    found = _among_all(model.narrowed(kept), np.column_stack(places), order, budget)
+    return found._replace(bindings=_chosen(kept, found.bindings))
+
+
+def _among_all(model: Model, known: Bindings, order: Sequence[str], budget: Budget) -> Candidates:
+    space, rough = model.essential(), None
+    if space.has_statistics:
+        # Distributions cannot be compared by a few numbers, as merging would have to.
+        for wanted in (order, ()):
+            kept = undominated_services(wanting(model, wanted))
+            if math.prod(map(len, kept)) <= _FEW_TO_EVALUATE:
+                return whole_front(
+                    _chosen(kept, _all_feasible(space.narrowed(kept))), wanted is order
+                )
+    elif whole := merged_front(model, budget, _SHARE_TO_MERGE, None, order):
+        return whole
     else:
-        rough = merged_front(model, budget, _SHARE_FOR_ROUGH, _ROUGH_POINTS) if can_merge else None
-        starts = np.vstack([locally_best(model), *([] if rough is None else rough)])
-        bindings, proved, is_complete = Sweep(model, budget, starts).run()
-    columns = [own[numbers] for own, numbers in zip(kept, bindings.T, strict=True)]
-    return np.column_stack(columns), proved, is_complete
+        rough = merged_front(space, budget, _SHARE_FOR_ROUGH, _ROUGH_POINTS)
+    starts = np.vstack([known, locally_best(model), *([rough.bindings] if rough else [])])
+    return Sweep(model, budget, starts, bool(order)).run()
 
 
-def _with_failures(model: Model, budget: Budget) -> tuple[Bindings, Mask, bool]:
+def _with_failures(
+    model: Model, known: Bindings, order: Sequence[str], budget: Budget
+) -> Candidates:
     """The same where a better service can make a figure worse, so that no service is dropped."""
-    bindings, starts = None, locally_best(model)[np.newaxis]
+    space, starts = model.essential(), np.vstack([known, locally_best(model)])
     with suppress(TimeoutError):
-        found = None if model.has_statistics else merged(model, _within(budget, _SHARE_TO_MERGE))
+        found = None if space.has_statistics else merged(space, _within(budget, _SHARE_TO_MERGE))
         if found and not found.model.sizes.all():
-            bindings = starts[:0]
-        elif found and (own := merged_front(found.model, budget, _SHARE_TO_MERGE)) is not None:
-            bindings = found.expanded(own)
-        elif found:
-            rough = merged_front(found.model, budget, _SHARE_FOR_ROUGH, _ROUGH_POINTS)
-            starts = starts if rough is None else np.vstack([starts, found.expanded(rough)])
-        if bindings is None and math.prod(model.sizes.tolist()) <= _FEW_WITH_FAILURES:
-            bindings = _all_feasible(model, _within(budget, _SHARE_TO_MERGE + _SHARE_FOR_ROUGH))
-    if bindings is None:
-        return Sweep(model, budget, starts).run()
-    return bindings, np.ones(len(bindings), dtype=bool), True
+            return whole_front(starts[:0], True)
+        if found and (own := merged_front(found.model, budget, _SHARE_TO_MERGE)):
+            return whole_front(found.expanded(own.bindings), False)
+        if found and (rough := merged_front(found.model, budget, _SHARE_FOR_ROUGH, _ROUGH_POINTS)):
+            starts = np.vstack([starts, found.expanded(rough.bindings)])
+        if math.prod(model.sizes.tolist()) <= _FEW_WITH_FAILURES:
+            check = _within(budget, _SHARE_TO_MERGE + _SHARE_FOR_ROUGH)
+            return whole_front(_all_feasible(space, check), True)
+    return Sweep(model, budget, starts, bool(order)).run()
+
+
+def _chosen(kept: Sequence[Indices], bindings: Bindings) -> Bindings:
+    """The bindings of a model that was narrowed to `kept`, in the numbers that it had before."""
+    return np.column_stack([own[numbers] for own, numbers in zip(kept, bindings.T, strict=True)])
 
 
 def _all_feasible(model: Model, check: Callable[[], None] = lambda: None) -> Bindings:
-    every, evaluate = (
-        np.indices(model.sizes.tolist()).reshape(len(model.tasks), -1).T,
-        model.evaluator(1),
-    )
+    sizes, evaluate = model.sizes.tolist(), model.evaluator(1)
+    every = np.indices(sizes).reshape(len(sizes), math.prod(sizes)).T
     kept = []
     for batch in np.array_split(every, len(every) // _ROWS_AT_ONCE + 1):
         check()
@@ -188,18 +216,13 @@ def _within(budget: Budget, share: float) -> Callable[[], None]:
     return check
 
 
-def _useful_services(model: Model, budget: Budget) -> list[Indices]:
+def _useful_services(model: Model, order: Sequence[str], budget: Budget) -> list[Indices]:
     """Those that may be part of the front, as far as a share of the time can tell."""
-    kept, check = undominated_services(model), _within(budget, _SHARE_TO_MERGE)
-    if model.has_statistics:
-        return kept
-    try:
-        return promising_services(model, kept, -np.inf, check)
-    except TimeoutError:
-        return kept
-    except KeyboardInterrupt:
-        budget.end()
-        return kept
+    check = _within(budget, _SHARE_TO_MERGE)
+    kept, space = undominated_services(wanting(model, order)), model.essential()
+    with suppress(TimeoutError):
+        return kept if space.has_statistics else promising_services(space, kept, -np.inf, check)
+    return kept
 
 
 def _model_of(

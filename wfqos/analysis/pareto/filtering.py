@@ -11,6 +11,8 @@ from wfqos.arrays import Floats, Indices
 
 # Figures that differ by less than this share differ by rounding alone.
 _SAME = 1e-12
+# Parts of figures that differ by less than this share may still end as equal wholes.
+_NEAR = 1e-9
 _BLOCK = 4096
 
 
@@ -36,15 +38,39 @@ def unbeaten(merits: Floats, check: Callable[[int], None] = lambda _: None) -> I
     return np.array(kept, dtype=np.intp)
 
 
-def distinct_front(merits: Floats) -> Indices:
-    """The same, where figures that differ by rounding alone are equal."""
+def distinct_front(merits: Floats, ties: Floats | None = None) -> Indices:
+    """The same, where figures that differ by rounding alone are equal.
+
+    Of equal rows it keeps the best in the first column of `ties`, then in the second, and so on.
+    """
+    order = np.arange(len(merits)) if ties is None else np.lexsort(-_ranks(ties).T[::-1])
+    return order[unbeaten(_ranks(merits)[order])]
+
+
+def level_with(merits: Floats, rows: Indices) -> Indices:
+    """Those of these rows that others equal in every column, or nearly, and those others."""
+    near = np.arange(len(merits))
+    for values in merits.T:
+        ranked, own = np.sort(values[rows]), values[near]
+        low, high = own * (1 - _NEAR * np.sign(own)), own * (1 + _NEAR * np.sign(own))
+        near = near[np.searchsorted(ranked, low) < np.searchsorted(ranked, high, "right")]
+    if len(near) == len(rows):
+        return near[:0]
+    kinds = np.zeros(len(near), dtype=np.intp)
+    for ranks in _ranks(merits[near], _NEAR).T.astype(np.intp):
+        kinds = np.unique(kinds * len(near) + ranks, return_inverse=True)[1]
+    is_given = np.isin(near, rows)
+    return near[np.isin(kinds, np.intersect1d(kinds[is_given], kinds[~is_given]))]
+
+
+def _ranks(merits: Floats, same: float = _SAME) -> Floats:
     ranks = np.zeros(merits.shape)
     for column, values in enumerate(merits.T):
         order = np.argsort(values)
         ranked = values[order]
-        is_higher = ~np.isclose(ranked[1:], ranked[:-1], rtol=_SAME, atol=0)
+        is_higher = ~np.isclose(ranked[1:], ranked[:-1], rtol=same, atol=0)
         ranks[order[1:], column] = np.cumsum(is_higher)
-    return unbeaten(ranks)
+    return ranks
 
 
 def evenly_spread(merits: Floats, count: int) -> Indices:

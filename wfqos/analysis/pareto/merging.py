@@ -3,19 +3,25 @@
 A group shows itself to the rest of the workflow only through a few figures, such as its time and
 its cost so far. No expression falls when a part of it rises, so a partial binding that another
 beats in all those figures can go. Groups are joined as the expressions join them, from the inside.
+One that may yet end in a tie stays, unless it is beaten in the figures that settle ties too.
 """
 
 from __future__ import annotations
 
 import heapq
 from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import or_
 
 import numpy as np
 
-from wfqos.analysis.pareto.filtering import evenly_spread, unbeaten
+from wfqos.analysis.pareto.filtering import evenly_spread, level_with, unbeaten
+from wfqos.analysis.pareto.records import Candidates, whole_front
+from wfqos.analysis.pareto.strictness import strict_nodes
+from wfqos.analysis.pareto.ties import wanting
 from wfqos.analysis.questions import Budget
 from wfqos.arrays import Bindings, Floats, Indices, Mask
 from wfqos.expressions.nodes import Expression, Leaf, Max, Min, Product, Sum, nodes_of
@@ -27,6 +33,8 @@ _MOST_PAIRS = 200_000_000
 _PAIRS_PER_SECOND = 3_000_000
 # Beyond this much work on many figures at once, the solver is the quicker way.
 _MOST_COMPARISONS = 400_000_000
+# Beyond so much work on ties, or so many of them in a group, they are left to the solver.
+_MOST_TIE_COMPARISONS, _MOST_TIES = 100_000_000, 1000
 _MOST_CELLS = 30_000_000
 _CELLS_AT_ONCE = 1_500_000
 _JOINS = {Sum: np.add, Product: np.multiply, Max: np.maximum, Min: np.minimum}
@@ -58,16 +66,21 @@ class _Group:
 
 
 def merged_front(
-    model: Model, budget: Budget, share: float, most: int | None = None
-) -> Bindings | None:
+    model: Model, budget: Budget, share: float, most: int | None = None, order: Sequence[str] = ()
+) -> Candidates | None:
     """Feasible bindings that include the whole front, or None if a share of the time will not do.
 
     If each group may keep only its `most` partial bindings, they are merely near the front.
+    Otherwise they include the best of each point by the measures in `order`, if ties are few.
     """
     if model.count_rules:
         return None
     try:
-        return _Merger(_without_idle_limits(model), Budget(share * budget.left), most).run()
+        allowed, model = Budget(share * budget.left), _without_idle_limits(model)
+        wide = wanting(model, order).essential()
+        is_plain = not (wide.has_statistics or wide.acts_on_failures)
+        merger = _Merger(model.essential(), wide if is_plain else model.essential(), allowed, most)
+        return whole_front(merger.run(), is_plain and not merger.has_lost_ties)
     except _TooLargeError:
         return None
     except KeyboardInterrupt:
@@ -82,13 +95,15 @@ def _without_idle_limits(model: Model) -> Model:
         gloomiest = hopeful_evaluator(model, limit.measure, 1 if limit.is_upper else -1)
         return bool(limit.excess(gloomiest(model.sizes[np.newaxis])[:, 0])[0])
 
-    return replace(model, limits=tuple(filter(can_break, model.limits))).essential()
+    return replace(model, limits=tuple(filter(can_break, model.limits)))
 
 
 class _Merger:
-    def __init__(self, model: Model, budget: Budget, most: int | None) -> None:
+    def __init__(self, front: Model, model: Model, budget: Budget, most: int | None) -> None:
+        """`model` is `front` with the measures that settle ties in its objective."""
         self._model, self._budget, self._most = model, budget, most
-        self._comparisons = self._largest = 0
+        self.has_lost_ties = False
+        self._comparisons = self._tie_comparisons = self._largest = 0
         self._hopes = [
             (limit, hopeful_evaluator(model, limit.measure, -1 if limit.is_upper else 1))
             for limit in model.limits
@@ -108,16 +123,16 @@ class _Merger:
                 self._leaves[columns[node.task]].append(node)
             for child, factor in zip(node.children, _factors(node), strict=True):
                 self._parents[child].append((node, factor))
-        self._signs: dict[Expression, set[int]] = defaultdict(set)
-        for name, signs in wanted_directions(model).items():
-            for node in nodes_of(model.measures[name].expression):
-                self._signs[node] |= signs
+        self._signs, self._signs_with_ties = _signs_of(front), _signs_of(model)
+        self._strict = strict_nodes(front)
 
     def run(self) -> Bindings:
         self._check()
         model = self._model
         groups = [self._single(*own) for own in enumerate(undominated_services(model))]
-        sets = dict.fromkeys([*self._tasks.values(), (1 << len(model.tasks)) - 1])
+        sets = dict.fromkeys(
+            [*(self._tasks[node] for node in self._signs), (1 << len(model.tasks)) - 1]
+        )
         owners = {group.tasks: group for group in groups}
         for tasks in sorted(filter(None, sets), key=int.bit_count):
             met = [owners.pop(own) for own in list(owners) if own & tasks]
@@ -235,10 +250,38 @@ class _Merger:
         return group
 
     def _pruned(self, group: _Group) -> _Group:
+        table = self._merits(group, self._signs)
+        rows = unbeaten(table, self._count_work)
+        if self._most and len(rows) > self._most:
+            rows = rows[evenly_spread(table[rows], self._most)]
+        if self._signs != self._signs_with_ties and not self.has_lost_ties and len(rows):
+            rows = self._with_ties(group, rows)
+        return self._within_limits(group.taking(rows))
+
+    def _with_ties(self, group: _Group, rows: Indices) -> Indices:
+        """The unbeaten rows, and those that are beaten only where it may not show in the end."""
+        strict = [own for (node, _), own in group.figures.items() if node in self._strict]
+        level = level_with(np.reshape(strict, (len(strict), len(group.services))).T, rows)
+
+        def count_work(comparisons: int) -> None:
+            self._tie_comparisons += comparisons
+            if self._tie_comparisons > _MOST_TIE_COMPARISONS:
+                raise _TooLargeError
+
+        with suppress(_TooLargeError):
+            best = level[
+                unbeaten(self._merits(group.taking(level), self._signs_with_ties), count_work)
+            ]
+            if len(best) <= max(len(rows), _MOST_TIES):
+                return np.concatenate([rows[~np.isin(rows, level)], best])
+        self.has_lost_ties = True
+        return rows
+
+    def _merits(self, group: _Group, signs: dict[Expression, set[int]]) -> Floats:
         merits = [
             sign * values
             for (node, _), values in group.figures.items()
-            for sign in self._signs[node]
+            for sign in signs.get(node, ())
         ]
         chosen = dict(zip(group.columns, group.services.T, strict=True))
         for rule in self._model.pair_rules:
@@ -249,11 +292,16 @@ class _Merger:
                 # Only services that allow the same partners can be compared.
                 own = kinds[chosen[rule.first if is_first else rule.second]]
                 merits += [own, -own]
-        table = np.column_stack(merits) if merits else np.zeros((len(group.services), 0))
-        rows = unbeaten(table, self._count_work)
-        if self._most and len(rows) > self._most:
-            rows = rows[evenly_spread(table[rows], self._most)]
-        return self._within_limits(group.taking(rows))
+        return np.column_stack(merits) if merits else np.zeros((len(group.services), 0))
+
+
+def _signs_of(model: Model) -> dict[Expression, set[int]]:
+    """For each node, whether it is wanted high (+1), low (-1) or both."""
+    found: dict[Expression, set[int]] = defaultdict(set)
+    for name, signs in wanted_directions(model).items():
+        for node in nodes_of(model.measures[name].expression):
+            found[node] |= signs
+    return dict(found)
 
 
 def _factors(node: Expression) -> tuple[float, ...]:

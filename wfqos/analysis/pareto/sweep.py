@@ -13,8 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wfqos.analysis.pareto.filtering import unbeaten
-from wfqos.analysis.questions import Budget, numbers_of
-from wfqos.arrays import Bindings, Floats, Mask
+from wfqos.analysis.pareto.records import Candidates
+from wfqos.analysis.questions import Budget, is_settled, numbers_of
+from wfqos.arrays import Bindings, Floats
 from wfqos.problem.model import Limit, Model, Objective
 from wfqos.problem.probes import figure_range
 from wfqos.solvers.result import Progress, Result, Status
@@ -48,39 +49,40 @@ class _Zone:
 class Sweep:
     """Works on *merits*: the attributes, signed so that more is better."""
 
-    def __init__(self, model: Model, budget: Budget, starts: Bindings) -> None:
+    def __init__(self, model: Model, budget: Budget, starts: Bindings, settles_ties: bool) -> None:
         # What a sample proves is for the caller to judge.
         measures = {name: replace(own, is_sampled=False) for name, own in model.measures.items()}
         self._model, self._budget = replace(model, measures=measures), budget
-        self._seconds = budget.left
+        self._seconds, self._settles_ties = budget.left, settles_ties
+        space = model.essential()
         self._signs = dict(model.objective.coefficients)
-        self._evaluate = model.evaluator(0)
+        self._evaluate, self._is_slow = space.evaluator(0), space.has_statistics
         self._lowest, self._highest = np.array([self._ends(name) for name in self._signs]).T
         self._spans = np.where(self._highest > self._lowest, self._highest - self._lowest, 1.0)
-        if model.acts_on_failures:
+        if space.acts_on_failures:
             # The ends are those of a few bindings, which gives a scale but no bound.
             self._lowest[:], self._highest[:] = -np.inf, np.inf
         self._starts, self._start_merits = starts[:0], np.zeros((0, len(self._signs)))
         self._add_starts(starts)
         self._chance = np.random.default_rng(0)
-        self._found: list[tuple[Bindings, bool]] = []
+        # Each binding, whether it is proved, and whether its ties are settled.
+        self._found: list[tuple[Bindings, bool, bool]] = []
         self._merits = self._start_merits[:0]
         self._zones = [_Zone(np.full(len(self._signs), -np.inf), np.zeros(len(self._signs)), 0.0)]
 
-    def run(self) -> tuple[Bindings, Mask, bool]:
-        """The bindings, which of them are proved, and whether they are the whole front."""
+    def run(self) -> Candidates:
         is_complete = False
         with suppress(KeyboardInterrupt):
             is_complete = self._search()
-        # Of equal points the first is kept, so the proved ones lead.
-        found = sorted(self._found, key=lambda each: not each[1])
+        found = list(self._found)
         for numbers, merits in zip(self._starts, self._start_merits, strict=True):
             if not is_complete and self._is_far(merits):
-                found.append((numbers, False))
+                found.append((numbers, False, False))
                 self._merits = np.vstack([self._merits, merits])
-        bindings = np.reshape([numbers for numbers, _ in found], (-1, len(self._model.tasks)))
-        proved = np.array([is_complete or is_sure for _, is_sure in found], dtype=bool)
-        return bindings.astype(np.int64), proved, is_complete
+        bindings = np.reshape([numbers for numbers, *_ in found], (-1, len(self._model.tasks)))
+        proved = np.array([is_complete or is_sure for _, is_sure, _ in found], dtype=bool)
+        settled = np.array([own for *_, own in found], dtype=bool)
+        return Candidates(bindings.astype(np.int64), proved, settled, is_complete)
 
     def _search(self) -> bool:
         if not len(self._starts):
@@ -108,7 +110,7 @@ class Sweep:
         return all(zone.is_empty for zone in self._zones)
 
     def _explore(self, zone: _Zone) -> None:
-        if not all(is_proved for _, is_proved in self._found):
+        if not all(is_proved for _, is_proved, _ in self._found):
             self._breed()
         inset = zone.extent * self._spans / 4 if zone.is_stubborn else 0.0
         weights = 1 / (zone.extent / (zone.size or 1) + 0.01)
@@ -138,18 +140,20 @@ class Sweep:
             return is_near and progress.seconds > _USUAL_SHARE * seconds
 
         start = None if best is None else self._starts[best]
-        result = self._budget.solve(model, 1, start, is_enough, most=_LARGEST_SHARE * seconds)
+        result = self._budget.solve(
+            model, 1, start, is_enough, _LARGEST_SHARE * seconds, self._settles_ties
+        )
         if result.feasible:
             numbers = numbers_of(model, result.binding)
             self._merits = np.vstack([self._merits, self._merits_of(numbers[np.newaxis])])
-            self._found.append((numbers, result.status is Status.OPTIMAL))
+            self._found.append((numbers, result.status is Status.OPTIMAL, is_settled(result)))
             self._add_starts(numbers[np.newaxis])
         return result
 
     def _breed(self) -> None:
         """Mixes the starts, for a search that is cut short is only as good as its start."""
         allowed = Budget(min(_BREEDING_SHARE * self._seconds, self._budget.left))
-        brood = _SLOW_BROOD if self._model.has_statistics else _BROOD
+        brood = _SLOW_BROOD if self._is_slow else _BROOD
         for _ in range(_GENERATIONS):
             if not allowed.left:
                 return
