@@ -23,6 +23,7 @@ def print_front(problem: Problem, front: Front) -> None:
     if front.points and len(_varying_tasks(front)) > _MOST_TASKS_SHOWN:
         print_line()
         print_line("--csv and --json give each point's services.")
+    print_list("Notes", front.notes)
     print_list("Assumptions", front.assumptions)
 
 

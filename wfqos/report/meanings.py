@@ -55,7 +55,8 @@ def _combined(problem: Problem, attribute: Attribute) -> str:
             chance = "chance that every call of a run succeeds"
             if attribute.name == RETRY_ATTRIBUTE and _handles_failures(problem):
                 chance = "chance that a run succeeds, once failures are handled"
-            return chance if mode in (Mode.AVERAGE, Mode.EXPECTED) else f"{chance}, {runs}"
+            path = {Mode.WORST: ", on the worst path", Mode.HOT_PATH: f", {runs}"}
+            return chance + path.get(mode, "")
         case Kind.BOTTLENECK:
             return f"{'lowest' if attribute.higher_is_better else 'highest'} of the tasks {among}"
         case Kind.AVERAGE:

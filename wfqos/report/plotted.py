@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from wfqos.analysis.pareto import Front, FrontPoint, pareto_front
+from wfqos.analysis.pareto import Front, FrontPoint, sketch_front
 from wfqos.analysis.validation import Validation, validate
 from wfqos.figures import counted, number
 from wfqos.problem.problem import Problem
@@ -36,7 +36,7 @@ def trade_off(problem: Problem, result: Result, seconds: float) -> Section:
         return Section(TRADE_OFF, ["Left out: no choice that keeps every constraint was found."])
     if not seconds:
         return Section(TRADE_OFF, ["Left out: there was no time. `wfqos pareto` works it out."])
-    front = pareto_front(problem, time_limit=seconds)
+    front = sketch_front(problem, result.binding, seconds)
     if not front.points:
         line = f"Left out: no point of it was found in {number(seconds, 2)} s. {_MORE_TIME}"
         return Section(TRADE_OFF, [line])

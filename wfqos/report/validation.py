@@ -7,7 +7,7 @@ from wfqos.attributes import Kind
 from wfqos.figures import counted, duration, percent
 from wfqos.problem.problem import Problem
 from wfqos.report.meanings import print_meanings
-from wfqos.report.notation import limit_named, notation_beside, notation_of
+from wfqos.report.notation import attribute_of, limit_named, notation_beside, notation_of
 from wfqos.report.text import Table, print_line, print_list, print_table
 
 
@@ -44,7 +44,7 @@ def attributes_table(problem: Problem, found: Validation) -> Table:
         margin = f"± {shown.difference((high - low) / 2)}" if high - low > 1e-12 * high else ""
         means = [shown(value) for value in (each.model, each.mean)]
         percentiles = [shown(value) for value in (each.p50, each.p95, each.p99)]
-        if shown.kind in (Kind.FIXED, Kind.CAPACITY):  # These are not figures of single runs.
+        if not _is_of_single_runs(problem, name):
             percentiles = [""] * len(percentiles)
         rows.append([name, *means, margin, *percentiles])
     header = ["attribute", "model", "mean", "95% interval", "p50", "p95", "p99"]
@@ -56,12 +56,17 @@ def shares_table(problem: Problem, found: Validation) -> Table:
         [
             check.constraint,
             _beside_its_limit(problem, check),
-            percent(check.share),
+            percent(check.share) if _is_of_single_runs(problem, check.attribute) else "",
             "" if check.holds else "broken",
         ]
         for check in found.constraints
     ]
     return Table("Constraints", ["constraint", "simulated", "runs within it", ""], rows, [1, 2])
+
+
+def _is_of_single_runs(problem: Problem, name: str) -> bool:
+    """A run succeeds or fails, and has no fee or capacity of its own."""
+    return attribute_of(problem, name).kind not in (Kind.PROBABILITY, Kind.FIXED, Kind.CAPACITY)
 
 
 def _beside_its_limit(problem: Problem, check: ConstraintCheck) -> str:
