@@ -7,13 +7,16 @@ import math
 from wfqos.arrays import Indices
 from wfqos.problem.dominance import undominated_services
 from wfqos.problem.screening import promising_services
-from wfqos.solvers.climbing import climb_from_best
+from wfqos.solvers.climbing import climb_from_best, find_feasible
 from wfqos.solvers.counts import search_with_counts
 from wfqos.solvers.failures import search_with_failures
 from wfqos.solvers.search import Search
 from wfqos.solvers.tails import search_distributions
 
 __all__ = ["milp"]
+
+# With fewer tasks, the proof finds a feasible binding as soon as more climbing does.
+_FEWEST_TO_CLIMB = 13
 
 
 def milp(search: Search) -> None:
@@ -29,7 +32,7 @@ def milp(search: Search) -> None:
     if search.model.has_statistics:
         search_distributions(search, candidates)
         return
-    climb_from_best(search, candidates, rounds=1)
+    find_feasible(search, candidates, climbs=1 if len(candidates) < _FEWEST_TO_CLIMB else 3)
     prove_best(search, candidates)
     if search.incumbent == -math.inf:
         climb_from_best(search, candidates, rounds=20)

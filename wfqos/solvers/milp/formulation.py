@@ -14,6 +14,7 @@ from wfqos.arrays import Bindings
 from wfqos.attributes import Kind
 from wfqos.expressions.nodes import Tables, leaves_of
 from wfqos.problem.model import CountRule, Limit, Model, PairRule
+from wfqos.solvers.equivalences import with_groups_counted
 from wfqos.solvers.milp.estimates import SCALE, Estimates
 
 # A probability of 0 that is wanted high counts as this, which has a logarithm.
@@ -64,10 +65,11 @@ class Formulation:
         }
         for limit in model.limits:
             self._add_limit(limit)
-        for rule in model.pair_rules:
+        ruled = with_groups_counted(model)
+        for rule in ruled.pair_rules:
             check_time()
             self._add_rule(rule)
-        for count in model.count_rules:
+        for count in ruled.count_rules:
             check_time()
             self._add_count(count)
         self.least_score, self.score_span = self._set_objective()
