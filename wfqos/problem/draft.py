@@ -14,7 +14,7 @@ from wfqos.expressions.tables import extremes
 from wfqos.expressions.variables import caveats, has_statistics, is_sampled
 from wfqos.formats.catalogue.catalogue import Catalogue
 from wfqos.modes import Mode
-from wfqos.problem.evidence import thin_data
+from wfqos.problem.evidence import shared_services, thin_data
 from wfqos.problem.leaves import leaf_table
 from wfqos.problem.matching import rows_of_tasks
 from wfqos.problem.model import CountRule, Limit, Measure, Model, Objective, PairRule, Restriction
@@ -120,6 +120,7 @@ class Draft:
         found = [*self.workflow.assumptions, *self.catalogue.assumptions, *self._assumptions]
         reductions = self._reductions.values()
         found += dict.fromkeys(note for own in reductions for note in own.assumptions)
+        found += shared_services(self.catalogue, self.rows)
         if RETRY_ATTRIBUTE not in self.catalogue.attributes:
             text = f"is never retried, as the catalogue has no {RETRY_ATTRIBUTE}"
             sites = (site for task in self.rows for site in self.workflow.sites[task])

@@ -1,8 +1,9 @@
-"""Says where the data are too thin for the percentile that is asked for."""
+"""Says where the catalogue tells too little for a figure that is asked for."""
 
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from wfqos.arrays import Indices
@@ -14,6 +15,22 @@ from wfqos.formats.catalogue import Catalogue
 # With fewer measured calls beyond a percentile, a handful of them decides it.
 _CALLS_BEYOND = 5
 _MOST_NAMED = 3
+_TAKEN_APART = {
+    Kind.FIXED: "each task pays the {} in full",
+    Kind.CAPACITY: "each task has the whole {} to itself",
+}
+
+
+def shared_services(catalogue: Catalogue, rows: Mapping[str, Indices]) -> Iterator[Assumption]:
+    """One contract may cover all tasks of a service, which a row for each cannot say."""
+    attributes = [own for own in catalogue.attributes.values() if own.kind in _TAKEN_APART]
+    every_row = (row for own in rows.values() for row in own.tolist()) if attributes else ()
+    takers = Counter(catalogue.services[row] for row in every_row)
+    shared = next((name for name, count in takers.items() if count > 1), None)
+    for attribute in attributes if shared else ():
+        text = _TAKEN_APART[attribute.kind].format(attribute.name)
+        text += f", even where several tasks choose the same service, such as '{shared}'"
+        yield Assumption(text, Place(catalogue.file))
 
 
 def thin_data(

@@ -19,7 +19,6 @@ from wfqos.formats.documents import (
     within,
 )
 from wfqos.formats.profile import with_profile
-from wfqos.formats.step_functions import parse_with_placeholders
 from wfqos.formats.text import FilePath, decode, read_bytes
 from wfqos.formats.workflows import describes_problem, is_xml, read_workflow
 from wfqos.limits import MAX_WORKFLOW_BYTES
@@ -106,6 +105,8 @@ def is_problem_file(path: FilePath) -> bool:
     data, file = read_bytes(path, MAX_WORKFLOW_BYTES), os.fspath(path)
     if is_xml(data, file):
         return False
+    from wfqos.formats.step_functions import parse_with_placeholders
+
     return describes_problem(parse_with_placeholders(decode(data, file), file).data)
 
 

@@ -105,7 +105,7 @@ class CountRule:
         return [column for column, own in enumerate(self.values) if (own >= 0).any()]
 
     def excess(self, bindings: Bindings) -> Indices:
-        """For each binding, the fewest tasks that would need another value; 0 where it is met."""
+        """For each binding, how many tasks at least need another value; 0 where it is met."""
         chosen = np.empty((len(bindings), len(self.tasks)), dtype=np.intp)
         for place, column in enumerate(self.tasks):
             chosen[:, place] = self.values[column][bindings[:, column]]

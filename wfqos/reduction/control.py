@@ -17,7 +17,6 @@ from wfqos.reduction.endings import Endings
 from wfqos.reduction.episodes import LOST, NORMAL, Group, Guarded, TopUp, endings_of
 from wfqos.reduction.jumps import has_outer_links, with_jumps
 from wfqos.reduction.likeliest import likeliest, with_likeliest_arcs
-from wfqos.reduction.links.network import reduce_network
 from wfqos.reduction.resolved import Again, ByChance, Catch, Jump, Lose, Routed, Site
 from wfqos.workflow.activities import (
     Activity,
@@ -165,6 +164,8 @@ class _Control:
         return rest
 
     def _network(self, flow: Flow) -> Endings:
+        from wfqos.reduction.links.network import reduce_network
+
         found, cancels_all = reduce_network(flow, self.endings)
         if not cancels_all:
             name = f" '{flow.name}'" if flow.name else ""

@@ -23,7 +23,6 @@ from wfqos.reduction.failures.formulas import Chances
 from wfqos.reduction.failures.readings import Readings
 from wfqos.reduction.failures.traits import Timing, starts_at_once
 from wfqos.reduction.failures.usual import usual_calls
-from wfqos.reduction.links.network import too_many_outcomes
 from wfqos.reduction.outcomes import TooManyOutcomesError
 from wfqos.reduction.rules import Rules, TrueMean
 from wfqos.reduction.runs import Runs
@@ -95,6 +94,8 @@ class Reduction:
         try:
             return self._rules(attribute).of(self._run)
         except TooManyOutcomesError:
+            from wfqos.reduction.links.network import too_many_outcomes
+
             raise too_many_outcomes(self._whole.place) from None
 
     def once_each(self, attribute: Attribute, served: Collection[str]) -> Expression:

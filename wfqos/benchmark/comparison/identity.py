@@ -36,6 +36,8 @@ _BITS = 32
 
 def problem_digest(problem: Problem) -> str:
     given = [_workflow_digest(problem), str(problem.mode), list(problem.constraints)]
+    # Only where it is stated, so that the keys of all other problems stay.
+    given += [problem.model.preferred] if problem.model.preferred else []
     return digest([*given, *_parts_of_catalogue(problem), *_parts_of_figures(problem.model)])
 
 

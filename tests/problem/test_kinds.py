@@ -1,0 +1,130 @@
+"""The kinds `fixed` and `capacity`: on paper, by other kinds, in the simulator and the solvers."""
+
+import math
+import random
+
+import pytest
+
+import wfqos as wq
+from tests.random_needs import KINDS, agrees_with_exhaustive_search, needy_problem, random_market
+from tests.random_problems import MODES, random_binding
+from wfqos.solvers.exact.tree import Tree
+
+RATES = {"a": 100, "b": 30, "c": 1}
+
+
+def problem_of(workflow, **more):
+    services = [
+        {"task": task, "service": "s", "time": 10, "availability": 0.8}
+        | {"fee": {"a": 900, "b": 50, "c": 7}[task], "rate": RATES[task]}
+        for task in workflow.tasks
+    ]
+    return wq.Problem(workflow, services, attributes=KINDS, **more)
+
+
+LOOP = wq.loop("a", iterations=20, max_iterations=50)
+RARE = wq.switch((0.9, "a"), (0.1, "b"))
+
+
+@pytest.mark.parametrize(
+    ("workflow", "mode", "fee", "runs"),
+    [
+        (LOOP, "average", 900, 5),
+        (LOOP, "worst", 900, 2),
+        (wq.sequence("a", wq.flow("a", "b"), "a", "a"), "expected", 950, 25),
+        (RARE, "average", 950, 100 / 0.9),
+        (RARE, "hot-path", 950, 100),
+        (RARE, "worst", 950, 30),
+        (wq.switch((1.0, "a"), (0.0, "c")), "average", 900, 100),
+        (wq.retry("a", 3), "average", 900, 100 / 1.24),
+        (wq.retry("a", 3), "worst", 900, 100 / 3),
+        (wq.sequence(wq.retry("a", 3), wq.retry("a", 2), "a"), "average", 900, 100 / 3.44),
+        (wq.fallback("a", "c"), "average", 907, 1 / 0.2),
+        (wq.fallback("a", "c"), "worst", 907, 1),
+        (wq.race("a", wq.sequence(wq.delay(15), "c")), "expected", 907, 1 / 0.2),
+        (wq.timeout(wq.sequence("a", "b"), 100), "average", 950, 30 / 0.8),
+        (wq.flow("a", "c", links=[("a", "c", 0.25)]), "average", 907, 4),
+    ],
+)
+def test_gives_the_figures_on_paper(workflow, mode, fee, runs):
+    figures = wq.evaluate(problem_of(workflow, mode=mode))
+    assert (figures["fee"], figures["rate"]) == pytest.approx((fee, runs))
+
+
+def test_a_limit_on_a_part_is_for_one_execution_of_it():
+    workflow = wq.sequence("c", wq.loop(wq.sequence("a", "b", "a", name="pass"), iterations=20))
+    problem = problem_of(workflow, constraints=["pass.fee <= $950", "pass.rate >= 31"])
+    checks = wq.validate(problem, runs=10).constraints
+    assert [(check.value, check.holds) for check in checks] == [(950, True), (30, False)]
+    assert [str(own) for own in wq.solve(problem).violations] == [
+        "pass.rate >= 31 (pass.rate is 30)"
+    ]
+
+
+def test_weights_scale_both_between_their_ends():
+    offers = [("low", 100, 20), ("mid", 300, 100), ("top", 900, 120)]
+    services = [{"task": "a", "service": name, "fee": f, "rate": r} for name, f, r in offers]
+    result = wq.solve(wq.Problem(LOOP, services, attributes=KINDS))
+    assert result.binding == {"a": "mid"}
+    assert result.objective == pytest.approx((600 / 800 + 80 / 100) / 2)
+
+
+def test_the_shares_name_who_is_paid_and_who_limits():
+    problem = problem_of(wq.sequence(LOOP, "b"))
+    shares = wq.explain(problem, wq.solve(problem)).shares
+    assert shares["fee"] == pytest.approx({"a": 900 / 950, "b": 50 / 950})
+    assert shares["rate"] == pytest.approx({"a": 1, "b": 0})
+
+
+def test_a_service_of_several_tasks_is_listed_as_an_assumption():
+    fee, rate = problem_of(RARE).assumptions
+    assert "each task pays the fee in full" in str(fee)
+    assert "each task has the whole rate to itself" in str(rate)
+    assert not problem_of(wq.sequence("a", "a")).assumptions
+
+
+def test_a_column_that_is_not_declared_is_offered_the_kinds():
+    services = [{"task": "a", "service": "s", "cost": 1, "monthly_fee": 900}]
+    with pytest.raises(wq.InputError, match=r"fixed \(paid once for each task") as caught:
+        wq.Problem(LOOP, services, minimize="monthly_fee")
+    assert all(f"{kind} (" in str(caught.value) for kind in wq.Kind)
+
+
+@pytest.mark.parametrize("failures", [False, True])
+def test_capacity_agrees_with_counted_calls_and_with_the_simulator(failures):
+    for seed in range(10):
+        workflow, services, mode = random_market(seed, 4, 1, failures)
+        counters = {f"calls_{task}": {"kind": "additive"} for task in workflow.tasks}
+        rows = [row | {n: int(n == f"calls_{row['task']}") for n in counters} for row in services]
+        problem = wq.Problem(workflow, rows, attributes=KINDS | counters, mode=mode)
+        binding = random_binding(random.Random(seed), problem)
+        figures = wq.evaluate(problem, binding)
+        chosen = [row for row in rows if binding.get(row["task"]) == row["service"]]
+        loads = [(row["rate"], figures[f"calls_{row['task']}"]) for row in chosen]
+        least = min((rate / calls for rate, calls in loads if calls), default=math.inf)
+        assert figures["rate"] == pytest.approx(least)
+        assert figures["fee"] == pytest.approx(sum(row["fee"] for row in chosen))
+        if mode in ("average", "expected"):
+            simulated = wq.validate(problem, binding, runs=2000).attributes
+            assert (simulated["fee"].difference, simulated["rate"].difference) == (None, None)
+
+
+def test_the_simulator_tells_when_the_mode_changes_the_calls():
+    rate = wq.validate(problem_of(RARE, mode="hot-path"), runs=4000).attributes["rate"]
+    assert rate.interval[0] < 100 / 0.9 < rate.interval[1] < 114
+    assert rate.right_mode == "expected"
+
+
+@pytest.mark.parametrize("solver", ["exact", "milp"])
+def test_the_solvers_agree_with_exhaustive_search(solver):
+    problems = (needy_problem(seed, 3, 3, failures=seed % 4 == 0) for seed in range(16))
+    assert sum(agrees_with_exhaustive_search(problem, solver) for problem in problems) >= 12
+
+
+@pytest.mark.parametrize("mode", MODES[:3])
+def test_they_add_no_leaf_to_the_tree_search(mode):
+    branch = wq.switch((0.2, "c"), (0.8, "b"))
+    workflow = wq.sequence(branch, "a", "a", wq.flow(wq.sequence("b", "c"), LOOP))
+    weights = [{"time": 1}, {"time": 1, "fee": 1, "rate": 1}]
+    trees = [Tree(problem_of(workflow, mode=mode, weights=w).model.essential()) for w in weights]
+    assert trees[0].leaf_count == trees[1].leaf_count
