@@ -26,8 +26,8 @@ from wfqos.solvers.result import Result, search_line, verdict
 from wfqos.version import __version__
 from wfqos.workflow.drawing.svg import svg_of
 
-# What a report gives its searches, so that a page for a few dozen tasks is no wait.
-SECONDS_TO_EXPLAIN, _SECONDS_FOR_THE_FRONT = 0.7, 0.5
+# The reasons get half as long as the search took, within these bounds, and the front half of that.
+SECONDS_TO_EXPLAIN, _MOST_SECONDS = 0.6, 10.0
 # A search for the front takes this long for each candidate before it finds anything.
 _SECONDS_A_CANDIDATE = 1e-5
 _SECONDS_TO_RENDER_A_TASK = 2e-4
@@ -45,17 +45,23 @@ class _Drawing(NamedTuple):
 
 
 def write_report(
-    problem: Problem, result: Result, path: FilePath, *, overwrite: bool = False
+    problem: Problem,
+    result: Result,
+    path: FilePath,
+    *,
+    overwrite: bool = False,
+    explanation: Explanation | None = None,
 ) -> None:
     """Writes a page with the result, its reasons, the trade-off and a simulation.
 
-    A part that cannot be worked out in about a second is left out, and the page says so.
+    That takes about a second, or more after a long search. The page says what it left out.
 
     Args:
         problem: The problem that was solved.
         result: Its result.
         path: The HTML file to write.
         overwrite: Whether a file that exists may be replaced.
+        explanation: The result's reasons, if `explain` has had more time for them.
 
     Raises:
         InputError: If the file exists or cannot be written, or the result is of another problem.
@@ -67,24 +73,29 @@ def write_report(
         >>> "This is proved" in Path("report.html").read_text(encoding="utf-8")
         True
     """
-    explanation = explain(problem, result, time_limit=SECONDS_TO_EXPLAIN)
     write_new(path, page_html(problem, result, explanation), overwrite=overwrite)
 
 
 def page_html(
-    problem: Problem, result: Result, explanation: Explanation, *, time_limit: float | None = None
+    problem: Problem,
+    result: Result,
+    explanation: Explanation | None,
+    *,
+    time_limit: float | None = None,
 ) -> str:
-    """The drawing, the simulation and the front each get a share of what is left of the time."""
+    """The reasons, the drawing, the simulation and the front each get a share of the time left."""
     reserve = _SECONDS_TO_RENDER_A_TASK * len(problem.tasks)
     end = time.perf_counter() + (math.inf if time_limit is None else time_limit) - reserve
 
     def left() -> float:
         return max(end - time.perf_counter(), 0.0)
 
+    patience = min(max(result.seconds / 2, SECONDS_TO_EXPLAIN), _MOST_SECONDS)
+    explanation = explanation or explain(problem, result, time_limit=min(0.5 * left(), patience))
     file, size = problem.workflow.root.place.file, int(problem.model.sizes.sum())
     drawing = _drawing(problem, result, explanation, 0.6 * left())
     runs = _unless_refused(plotted.RUNS, plotted.simulated_runs, problem, result, 0.7 * left())
-    seconds = min(left(), _SECONDS_FOR_THE_FRONT)
+    seconds = min(left(), patience / 2)
     seconds = seconds if seconds > _SECONDS_A_CANDIDATE * size else 0.0
     trade_off = _unless_refused(plotted.TRADE_OFF, plotted.trade_off, problem, result, seconds)
     return render(

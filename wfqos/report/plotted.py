@@ -37,8 +37,8 @@ def trade_off(problem: Problem, result: Result, seconds: float) -> Section:
     if not seconds:
         return Section(TRADE_OFF, ["Left out: there was no time. `wfqos pareto` works it out."])
     front = sketch_front(problem, result.binding, seconds)
-    if not front.points:
-        line = f"Left out: no point of it was found in {number(seconds, 2)} s. {_MORE_TIME}"
+    if len(front.points) < (1 if front.exact else 2):
+        line = f"Left out: no two points of it were found in {number(seconds, 2)} s. {_MORE_TIME}"
         return Section(TRADE_OFF, [line])
     pair = " against ".join(front.attributes)
     line = f"The best choices of {pair} that keep every constraint. {extent(front)}"
