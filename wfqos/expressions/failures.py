@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from wfqos.expressions.distributions.calls import Call
+from wfqos.expressions.moments import Moments
 from wfqos.expressions.nodes import ATOM, PRODUCT, Column, Expression, Leaf, Term, nodes_of
 from wfqos.expressions.passes import MOST_ROUNDS
 
@@ -28,6 +29,20 @@ class Service:
     failure: float
     means: Mapping[str, float]
     calls: Mapping[str, Call]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Many bindings, for a rough estimate: each task's services, and the number of the `chosen`.
+
+    Estimates keep in `tables` what holds for any batch, and in `known` what they share in this one.
+    """
+
+    services: Mapping[str, Column]
+    chosen: Mapping[str, Column]
+    softness: float
+    tables: dict[Any, Any]
+    known: dict[Any, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +109,8 @@ class Computed(Opaque):
     """A `function` of the services of some tasks, which are its children.
 
     It gives a number, or if it `is_random` a distribution. With a `caveat`, that is an estimate.
-    One that `is_on_a_grid` has the precision of a sum of distributions.
+    One that `is_on_a_grid` has the precision of a sum of distributions. Its `sketch` is a
+    rough and quick stand-in; with none, the services bear little on it.
     """
 
     children: tuple[Chosen, ...]
@@ -103,6 +119,7 @@ class Computed(Opaque):
     is_random: bool = False
     caveat: str | None = None
     is_on_a_grid: bool = False
+    sketch: Callable[[Batch], Moments] | None = None
     _known: dict[tuple[Service, ...], Any] = field(default_factory=dict)
 
     def combine(self, parts: Sequence[Column], rows: int) -> Column:

@@ -257,6 +257,11 @@ class Search:
         finally:
             relay()
 
+    @property
+    def is_slow(self) -> bool:
+        """Whether figures are worked out binding by binding, which takes milliseconds for each."""
+        return self._rows_at_once < sys.maxsize
+
     @cached_property
     def _rows_at_once(self) -> int:
         """Where each row can take long, the clock is read and the best is kept after few."""

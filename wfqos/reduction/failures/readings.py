@@ -26,6 +26,7 @@ from wfqos.reduction.episodes import (
 from wfqos.reduction.failures import traits
 from wfqos.reduction.failures.courses import Attempts, Courses, Query, Services
 from wfqos.reduction.failures.extremes import Extremes
+from wfqos.reduction.failures.sketches import Sketch
 from wfqos.reduction.failures.totals import Totals
 
 _ENDING_NAMES = {NORMAL: "succeeds", FAILED: "fails", TIMED_OUT: "times_out"}
@@ -51,18 +52,23 @@ class Readings:
     def chance(self, node: Node, query: Query, ending: int) -> Expression:
         label = _ENDING_NAMES.get(ending, "stops")
         function = partial(_chance, Courses(node, query), ending)
-        return self._computed(node, function, label, query.clock)
+        return self._computed(
+            node, function, label, query.clock, Sketch(node, query, "mass", ending)
+        )
 
     def mean(self, node: Node, attribute: Attribute) -> Expression:
         clock, is_time = self.clock_of(attribute), attribute.kind is Kind.DURATION
         courses = Courses(node, Query(clock, None if is_time else attribute))
         function = partial(_mean_time if is_time else _mean_total, courses)
-        return self._computed(node, function, f"mean_{_label(attribute)}", clock)
+        return self._computed(
+            node, function, f"mean_{_label(attribute)}", clock, _sketch(node, clock, attribute)
+        )
 
     def worst(self, block: Settled, attribute: Attribute) -> Expression:
-        function = Extremes(block, self.clock_of(attribute), attribute)
+        clock = self.clock_of(attribute)
+        function, sketch = Extremes(block, clock, attribute), _sketch(block, clock, attribute, True)
         return self._or_constant(
-            Computed(self._services(block), function, f"worst_{_label(attribute)}")
+            Computed(self._services(block), function, f"worst_{_label(attribute)}", sketch=sketch)
         )
 
     def variable(self, block: Settled, attribute: Attribute) -> Expression:
@@ -75,7 +81,8 @@ class Readings:
             caveat = None if all(map(traits.starts_at_once, cut)) else traits.CANCELLED_TOTAL
             courses = Totals(block, attribute, clock, uncut=set(timed) - set(cut))
         function = partial(_distribution, courses)
-        return Computed(self._services(block), function, attribute.name.upper(), True, caveat)
+        label, sketch = attribute.name.upper(), _sketch(block, clock, attribute)
+        return Computed(self._services(block), function, label, True, caveat, sketch=sketch)
 
     def _caveat(self, node: Node, clock: str | None) -> str | None:
         return traits.sampled_part(node, self.has_spread(clock))
@@ -85,14 +92,33 @@ class Readings:
         return tuple(dict.fromkeys(cast(Chosen, self.build.leaf(leaf)) for leaf in leaves))
 
     def _computed(
-        self, node: Node, function: Callable[[Services], Any], label: str, clock: str | None
+        self,
+        node: Node,
+        function: Callable[[Services], Any],
+        label: str,
+        clock: str | None,
+        sketch: Sketch | None,
     ) -> Expression:
         services, caveat = self._services(node), self._caveat(node, clock)
         is_on_a_grid = traits.has_many_times(node, self.has_spread(clock))
-        return self._or_constant(Computed(services, function, label, False, caveat, is_on_a_grid))
+        return self._or_constant(
+            Computed(services, function, label, False, caveat, is_on_a_grid, sketch)
+        )
 
     def _or_constant(self, node: Computed) -> Expression:
         return node if node.children or node.caveat else self.build.constant(node.function({}))
+
+
+def _sketch(
+    node: Node, clock: str | None, attribute: Attribute, is_worst: bool = False
+) -> Sketch | None:
+    """None for a count of attempts: each task has one, and they would be too many to sketch."""
+    if isinstance(attribute, Attempts):
+        return None
+    if attribute.kind is Kind.DURATION:
+        return Sketch(node, Query(clock), "time", is_worst=is_worst)
+    query = Query(clock, attribute)
+    return Sketch(node, query, "mass" if query.spoils else "total", is_worst=is_worst)
 
 
 def _label(attribute: Attribute) -> str:

@@ -53,7 +53,7 @@ def keep_climbing(
     It ends when `until` holds after a step, after so many `climbs`, or after `patience` climbs in
     a row have found nothing better.
     """
-    if not search.best:
+    if not (search.best or search.is_slow):
         search.evaluate(_best(search))
     if until():
         return

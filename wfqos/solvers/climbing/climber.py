@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wfqos.arrays import Bindings, Floats, Indices
-from wfqos.solvers.climbing.estimates import Estimates
+from wfqos.solvers.climbing.estimates import Estimates, ratios
+from wfqos.solvers.climbing.judge import Judge, SparingJudge
 from wfqos.solvers.climbing.merit import Merit
 from wfqos.solvers.climbing.pairs import Pairs
 from wfqos.solvers.climbing.vendors import Vendors
@@ -55,9 +56,14 @@ class Climber:
         # What each service would add to each term of the merit, as last estimated.
         self._effects = np.zeros((len(model.limits) + 1, *self._is_service.shape))
         self._has_units = False
-        cells = len(candidates) + self._estimates.operands + 2 * self._pairs.count
+        cells = len(candidates) + self._estimates.work + 2 * self._pairs.count
         self._rows = int(np.clip(_MOST_CELLS // cells, _LEAST_ROWS, _MOST_ROWS))
-        self._judged: dict[bytes, Floats] = {}
+        self._judge = Judge(search, self._whole)
+        if search.is_slow:
+            self._judge = SparingJudge(search, self._whole, model, self._estimates)
+        # These factors make the estimates at this sharpness right for the binding.
+        self._factors = np.ones((len(model.measures), 1))
+        self._sharpness: int | None = None
 
     def go_to(self, binding: Bindings) -> None:
         """Takes over those of the search's services that are candidates."""
@@ -72,7 +78,7 @@ class Climber:
 
     def step(self, sharpness: int | None, steepness: float | None, swaps: bool = False) -> bool:
         """Whether it has moved. With `swaps`, it first chooses the values of count rules anew."""
-        self._estimates.sharpness, self._merit.steepness = sharpness, steepness
+        self._sharpness, self._merit.steepness = sharpness, steepness
         singles, here = self._single_moves()
         if swaps and self._vendors:
             for vendors in self._vendors:
@@ -83,8 +89,8 @@ class Climber:
         best = self._merits(stages, values).argmin()
         trials = self._promising(moves, here)
         self.binding = stages[best].copy()
-        self._judge(np.vstack([stages, trials]), is_stuck=best == 0)
-        terms = self._merit.terms(values[:, [best]])[:, 0]
+        self._judge.submit(np.vstack([stages, trials]), self.binding, is_stuck=not best)
+        terms = self._merit.terms(self._judge.values(self.binding)[:, np.newaxis])[:, 0]
         self._merit.adapt(terms, wants_score=self._search.incumbent > -np.inf)
         self._pair_weights += self._pairs.broken(stages[[best]])[0]
         return bool(best)
@@ -100,9 +106,9 @@ class Climber:
             tasks, services = tasks[kept], services[kept]
         bindings = np.tile(self.binding, (len(tasks) + 1, 1))
         bindings[np.arange(len(tasks)), tasks] = services
-        values = self._estimates(bindings)
-        if not self._model.has_statistics:
-            values *= self._estimates.calibrate(values[:, -1], self._true_values(self.binding))
+        values = self._estimates(bindings, self._sharpness)
+        self._factors = ratios(self._judge.values(self.binding), values[:, -1])
+        values *= self._factors
         if not self._has_units:
             terms, self._has_units = self._merit.terms(values), True
             self._merit.rescale(terms - terms[:, -1:])
@@ -137,7 +143,7 @@ class Climber:
         return Moves(
             np.vstack([bindings[~clashes], mended[distinct]]),
             np.append(tasks[~clashes], tasks[seeds[distinct]]),
-            np.hstack([values[:, ~clashes], self._estimates(mended[distinct])]),
+            np.hstack([values[:, ~clashes], self._estimated(mended[distinct])]),
         )
 
     def _combined(self, moves: Moves, here: Floats) -> tuple[Bindings, Floats]:
@@ -154,7 +160,7 @@ class Climber:
     def _stages(self, changes: Bindings) -> tuple[Bindings, Floats, Indices]:
         counts = np.unique(np.linspace(0, len(changes), _STAGES + 1).astype(np.intp))
         stages = np.vstack([self.binding, changes]).cumsum(axis=0)[counts]
-        return stages, self._estimates(stages), counts
+        return stages, self._estimated(stages), counts
 
     def _greedy(self, moves: Moves, here: Floats) -> Bindings:
         """Moves that share no task or rule, each the best if all effects add up."""
@@ -195,32 +201,11 @@ class Climber:
         self._merit.steepness = steepness
         return np.vstack([moves.bindings[alone], pairs])
 
-    def _judge(self, trials: Bindings, is_stuck: bool) -> None:
-        """Has the trials evaluated; where that is slow, only one, and only if it may be of use."""
-        search, model = self._search, self._model
-        if not model.has_statistics:
-            self._judged = {
-                self.binding.tobytes(): self._evaluate(np.vstack([trials, self.binding]))
-            }
-            return
-        if search.incumbent == -np.inf:
-            trials = self.binding[np.newaxis]
-        estimates = self._estimates(trials)
-        named = dict(zip(model.measures, estimates, strict=True))
-        scores, violations = model.score(named, len(trials)), model.violation(trials, named)
-        best = np.lexsort((-scores, violations))[0]
-        if is_stuck or (not violations[best] and scores[best] > search.incumbent):
-            self._estimates.calibrate(estimates[:, best], self._true_values(trials[best]))
+    def _whole(self, bindings: Bindings) -> Bindings:
+        return self._numbers[self._columns, bindings]
 
-    def _true_values(self, binding: Bindings) -> Floats:
-        if (key := binding.tobytes()) not in self._judged:
-            self._judged[key] = self._evaluate(binding)
-        return self._judged[key]
-
-    def _evaluate(self, bindings: Bindings) -> Floats:
-        """Gives the measures of the last."""
-        self._search.evaluate(self._numbers[self._columns, bindings])
-        return np.array([own[-1] for own in self._search.last_values.values()])
+    def _estimated(self, bindings: Bindings) -> Floats:
+        return np.asarray(self._estimates(bindings, self._sharpness) * self._factors)
 
     def _merits(self, bindings: Bindings, values: Floats) -> Floats:
         fines = self._fines(bindings)

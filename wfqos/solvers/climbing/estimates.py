@@ -3,17 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from wfqos.arrays import Bindings, Floats
-from wfqos.expressions.failures import Computed
-from wfqos.expressions.nodes import Expression, Leaf, Max, Min, Product, nodes_of
-from wfqos.expressions.variables import Draw, Statistic, Variable
+from wfqos.expressions import moments
+from wfqos.expressions.failures import Batch, Chosen, Computed
+from wfqos.expressions.moments import Moments
+from wfqos.expressions.nodes import (
+    Column,
+    Expression,
+    Leaf,
+    Max,
+    MeanMax,
+    Min,
+    Product,
+    Quantile,
+    nodes_of,
+)
+from wfqos.expressions.variables import (
+    Draw,
+    LongestPath,
+    OneOf,
+    Pooled,
+    Repeated,
+    Slowest,
+    Statistic,
+    Variable,
+)
 from wfqos.problem.model import Model
-from wfqos.solvers.climbing.moments import Moments, combined, tabulated
 
+_WORK_TO_SORT, _WORK_TO_SKETCH = 10, 15
 # One factor of 0 would hide what becomes of all the others.
 _LEAST_CHANCE = 1e-9
 _LEAST_POWER = 1e-250
@@ -24,67 +46,108 @@ class Estimates:
 
     A maximum is a p-norm with p = 2^`sharpness`, so that it pays to speed up one of two equally
     slow branches; a minimum likewise. With no sharpness both are exact. A distribution is known by
-    its moments. `calibrate` makes the estimates right for one binding.
+    its moments, and what depends on which call ends first by its sketch.
     """
 
     def __init__(self, model: Model, check_time: Callable[[], None]) -> None:
         self._roots = [measure.expression for measure in model.measures.values()]
         self._nodes, self._columns = nodes_of(*self._roots), model.columns
         self._check_time = check_time
-        self._tables: dict[Leaf, Any] = {}
+        self._tables: dict[Any, Any] = {}
+        self._services: dict[str, Column] = {}
         for leaf in (node for node in self._nodes if isinstance(node, Leaf)):
             check_time()
             table = model.tables[leaf]
-            self._tables[leaf] = tabulated(table) if isinstance(leaf, Draw) else table
-        self.operands = sum(len(node.children) for node in self._nodes)
-        self.sharpness: int | None = None
-        self._factors = np.ones((len(self._roots), 1))
+            self._tables[leaf] = moments.tabulated(table) if isinstance(leaf, Draw) else table
+            if isinstance(leaf, Chosen):
+                self._services[leaf.task] = table
+        # About how many array operations an estimate takes.
+        self.work = sum(map(_work, self._nodes)) + _WORK_TO_SKETCH * len(self._services)
 
-    def __call__(self, bindings: Bindings) -> Floats:
-        services, values = np.ascontiguousarray(bindings.T), dict[Expression, Any]()
+    def __call__(self, bindings: Bindings, sharpness: int | None) -> Floats:
+        chosen = dict(zip(self._columns, np.ascontiguousarray(bindings.T), strict=True))
+        batch = Batch(self._services, chosen, _softness(sharpness), self._tables)
+        values: dict[Expression, Any] = {}
         with np.errstate(all="ignore"):
             for node in self._nodes:
-                if isinstance(node, Leaf):
-                    table, chosen = self._tables[node], services[self._columns[node.task]]
-                    values[node] = (
-                        Moments(table.mean[chosen], table.variance[chosen])
-                        if isinstance(table, Moments)
-                        else table[chosen]
-                    )
-                else:
+                if isinstance(node, Draw):
+                    values[node] = Moments(*(own[chosen[node.task]] for own in self._tables[node]))
+                elif isinstance(node, Computed):
+                    values[node] = self._sketched(node, batch, len(bindings))
+                elif not isinstance(node, Leaf):
                     parts = [values[child] for child in node.children]
-                    values[node] = self._combine(node, parts, len(bindings))
-        found = np.array([values[root] for root in self._roots]).reshape(-1, len(bindings))
-        return np.asarray(found * self._factors)
+                    values[node] = self._combine(node, parts, len(bindings), sharpness)
+                elif not isinstance(node, Chosen):
+                    values[node] = self._tables[node][chosen[node.task]]
+        return np.array([values[root] for root in self._roots]).reshape(-1, len(bindings))
 
-    def calibrate(self, estimated: Floats, true: Floats) -> Floats:
-        """Takes one binding's measures. Gives the column by which all estimates have changed."""
-        is_known = (estimated > 0) & (true > 0) & np.isfinite(estimated) & np.isfinite(true)
-        change = np.divide(true, estimated, out=np.ones(len(true)), where=is_known)[:, np.newaxis]
-        self._factors = self._factors * change
-        return change
-
-    def _combine(self, node: Expression, parts: list[Any], rows: int) -> Any:
+    def _combine(self, node: Expression, parts: list[Any], rows: int, sharpness: int | None) -> Any:
         match node:
-            case Max() | Min() if self.sharpness:
-                return _norm(parts, self.sharpness, isinstance(node, Max))
-            case Product() if self.sharpness:
+            case Max() | Min() if sharpness:
+                return _norm(parts, sharpness, isinstance(node, Max))
+            case Product() if sharpness:
                 return node.combine([np.maximum(part, _LEAST_CHANCE) for part in parts], rows)
             case Variable():
-                softness = 0.5**self.sharpness if self.sharpness else 0.0
-                return combined(node, [_as_moments(part) for part in parts], softness)
+                return _variable(node, [_as_moments(part) for part in parts], _softness(sharpness))
             case Statistic():
                 runs = _as_moments(parts[0])
                 return runs.mean if node.level is None else runs.quantile(node.level)
-            case Computed():
-                self._check_time()
-                found = node.combine(parts, rows)
-                return tabulated(found) if node.is_random else found
         return node.combine(parts, rows)
+
+    def _sketched(self, node: Computed, batch: Batch, rows: int) -> Floats | Moments:
+        """One that has no sketch stays as it is in the first binding that is asked for."""
+        self._check_time()
+        if not node.sketch and node not in self._tables:
+            parts = [self._tables[own][batch.chosen[own.task][-1:]] for own in node.children]
+            found = node.combine(parts, 1)
+            self._tables[node] = moments.tabulated(found) if node.is_random else _as_moments(found)
+        mean, variance = node.sketch(batch) if node.sketch else self._tables[node]
+        mean = mean + np.zeros(rows)
+        return Moments(mean, variance) if node.is_random else mean
+
+
+def ratios(true: Floats, estimated: Floats) -> Floats:
+    """The column of factors that make the estimates of one binding's measures right."""
+    is_known = (estimated > 0) & (true > 0) & np.isfinite(estimated) & np.isfinite(true)
+    return np.asarray(np.divide(true, estimated, out=np.ones(len(true)), where=is_known)[:, None])
+
+
+def _softness(sharpness: int | None) -> float:
+    return 0.5**sharpness if sharpness else 0.0
+
+
+def _work(node: Expression) -> int:
+    if isinstance(node, Computed):
+        return 1
+    return len(node.children) * (_WORK_TO_SORT if isinstance(node, MeanMax | Quantile) else 1)
+
+
+def _variable(node: Variable, parts: Sequence[Moments], softness: float) -> Moments:
+    match node:
+        case Slowest():
+            slowest = reduce(partial(moments.larger, softness=softness), parts)
+            for _ in range((node.copies - 1).bit_length()):
+                slowest = moments.larger(slowest, slowest, softness)
+            return slowest
+        case OneOf():
+            found, weight = parts[0], node.weights[0]
+            for part, own in zip(parts[1:], node.weights[1:], strict=True):
+                weight += own
+                found = moments.mixed(found, part, own / (weight or 1.0))
+            return found
+        case Repeated():
+            extra, again = node.passes.extra, node.passes.repeat
+            spread = extra * (1 - extra) + again / (1 - again) ** 2
+            return moments.repeated(parts[0], node.passes.mean, spread)
+        case Pooled():
+            return moments.repeated(parts[0], -(-node.count // node.slots), 0.0)
+        case LongestPath():
+            return moments.longest_path(parts, node.waits_for, softness)
+    return reduce(moments.added, parts)
 
 
 def _as_moments(values: Floats | Moments) -> Moments:
-    return values if isinstance(values, Moments) else Moments(values, np.zeros(len(values)))
+    return values if isinstance(values, Moments) else Moments(values, 0.0)
 
 
 def _norm(parts: Sequence[Floats], sharpness: int, is_max: bool) -> Floats:
