@@ -1,14 +1,19 @@
 """Searches whose kernels come late or never."""
 
 import math
+from contextlib import nullcontext
+from contextvars import copy_context
 from itertools import count
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import wfqos as wq
+from tests.conftest import ROOT
 from tests.solvers.tails.problems import made_up_problem
 from wfqos import jit
+from wfqos.cli import main
 from wfqos.solvers.exact import kernels
 from wfqos.solvers.search import Search, SearchOver, StopRule
 
@@ -81,3 +86,20 @@ def test_a_seeded_heuristic_finds_the_same_without_the_compiled_evaluator(cold):
     asked = cold(math.inf)
     assert wq.solve(problem, "ga", evaluations=20_000).binding == warm.binding
     assert next(asked) > 1
+
+
+def test_only_a_command_with_a_time_limit_does_not_wait(cli, monkeypatch, tmp_path):
+    limits, problem = [], str(ROOT / "samples/serverless/problem.yaml")
+    monkeypatch.setattr(jit, "in_background", lambda limit: limits.append(limit) or nullcontext())
+    monkeypatch.setattr("wfqos.cli.gc", Mock())
+    study = ["compare", problem, "--solvers", "unknown", "--out", str(tmp_path)]
+    for words in (
+        ["solve", problem],
+        ["solve", problem, "--time-limit", "2"],
+        [*study, "--time-limit", "3"],
+    ):
+        monkeypatch.setattr("sys.argv", ["wfqos", *words])
+        with pytest.raises(SystemExit):
+            copy_context().run(main)
+    cli("solve", problem, "--time-limit", 4)
+    assert limits == [2]
