@@ -1,4 +1,4 @@
-"""The general exact solver: SCIP proposes bindings, and the evaluator judges each of them."""
+"""The general exact solver: a mixed-integer model proposes bindings, and the evaluator judges."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from wfqos.problem.screening import promising_services
 from wfqos.solvers.climbing import climb_from_best, find_feasible
 from wfqos.solvers.counts import search_with_counts
 from wfqos.solvers.failures import search_with_failures
+from wfqos.solvers.graphs import NotLinearError, search_graph
 from wfqos.solvers.search import Search
 from wfqos.solvers.tails import search_distributions
 
@@ -20,7 +21,7 @@ _FEWEST_TO_CLIMB = 13
 
 
 def milp(search: Search) -> None:
-    """A mixed-integer model of any workflow, solved by SCIP. Distributions go to `tails`."""
+    """A mixed-integer model of any workflow, task graphs included. Distributions go to `tails`."""
     search.model.objective.require_linear("milp")
     if search.model.count_rules and (search.model.acts_on_failures or search.model.has_statistics):
         search_with_counts(search, milp)
@@ -33,7 +34,10 @@ def milp(search: Search) -> None:
         search_distributions(search, candidates)
         return
     find_feasible(search, candidates, climbs=1 if len(candidates) < _FEWEST_TO_CLIMB else 3)
-    prove_best(search, candidates)
+    try:
+        search_graph(search, candidates)
+    except NotLinearError:
+        prove_best(search, candidates)
     if search.incumbent == -math.inf:
         climb_from_best(search, candidates, rounds=20)
 

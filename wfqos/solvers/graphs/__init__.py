@@ -1,0 +1,24 @@
+"""Proves the optimum of longest paths and sums, on any graph. See docs/task-graphs.md."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from wfqos.arrays import Indices
+from wfqos.solvers.graphs.formulation import NotLinearError, formulate
+from wfqos.solvers.search import Search
+
+__all__ = ["NotLinearError", "search_graph"]
+
+# A service that another one beats may still tie. With more services, ties are not listed.
+_MOST_TO_LIST_TIES = 20_000
+
+
+def search_graph(search: Search, candidates: Sequence[Indices]) -> None:
+    """Raises `NotLinearError`, before any search, for a model that the method cannot take."""
+    program = formulate(search.model, search.check_time)
+    with search.off_the_clock():
+        from wfqos.solvers.graphs.proof import prove
+
+    lists_ties = search.wants_optima and search.sizes.sum() <= _MOST_TO_LIST_TIES
+    prove(search, program, candidates, bool(lists_ties))

@@ -1,0 +1,105 @@
+"""Cuts for tasks that run side by side.
+
+In the relaxation a variable need only reach each task's *mean* term. Where several rows differ in
+one term each, it must also reach the mean of the largest of those terms. That is at least the
+integral, over all levels, of the greatest weight that one task has at or above the level. These
+are known as mixing, or star, inequalities.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from wfqos.arrays import Floats
+from wfqos.solvers.graphs.program import Program, Row
+from wfqos.solvers.graphs.relaxation import SOME_WEIGHT, Solution
+
+# Longer rows seldom differ in one term only.
+_LONGEST_ROW = 16
+# In a dense graph, the search for rows that meet two steps back ends after so many.
+_MOST_EXPANDED = 30_000
+# A cut must be broken by this share of the range of its terms.
+_LEAST_DEPTH = 2e-3
+
+
+class _Bundle(NamedTuple):
+    """The head of `shared` is at least that row plus any one of the `members`' terms."""
+
+    shared: Row
+    members: dict[int, Floats]
+
+
+class Separator:
+    def __init__(self, program: Program, check_time: Callable[[], None]) -> None:
+        self._starts = program.starts
+        bundles: dict[Hashable, _Bundle] = {}
+        for shared, task, values in _memberships(program):
+            check_time()
+            terms = frozenset((other, own.tobytes()) for other, own in shared.terms.items())
+            key = shared.head, terms, frozenset(shared.links.items())
+            bundles.setdefault(key, _Bundle(shared, {})).members[task] = values
+        self._bundles = [bundle for bundle in bundles.values() if len(bundle.members) > 1]
+
+    def cuts(self, solution: Solution) -> list[Row]:
+        """For each bundle the deepest cut, if the solution breaks it."""
+        weights = np.split(solution.weights, self._starts[1:])
+        is_mixed = (np.maximum.reduceat(solution.weights, self._starts) < 1 - SOME_WEIGHT).tolist()
+        cuts = []
+        for bundle in self._bundles:
+            if any(is_mixed[task] for task in bundle.members):
+                cut, span = _deepest(bundle, weights)
+                activity = cut.constant + sum(own @ weights[t] for t, own in cut.terms.items())
+                activity += sum(w * solution.values[v] for v, w in cut.links.items())
+                if activity - solution.values[cut.head] > _LEAST_DEPTH * span > 0:
+                    cuts.append(cut)
+        return cuts
+
+
+def _memberships(program: Program) -> Iterator[tuple[Row, int, Floats]]:
+    """Each term with the rest of its row, and again with a variable of that replaced by a row."""
+    rows = [row for row in program.rows() if len(row.terms) + len(row.links) <= _LONGEST_ROW]
+    rows_of: dict[int, list[Row]] = {}
+    for row in rows:
+        rows_of.setdefault(row.head, []).append(row)
+    expansions = 0
+    for row in (row for row in rows if len(rows_of[row.head]) > 1):
+        for task, values in row.terms.items():
+            rest = Row(row.head, 0.0, {t: v for t, v in row.terms.items() if t != task}, row.links)
+            yield rest, task, values + row.constant
+            for variable, weight in row.links.items() if expansions < _MOST_EXPANDED else ():
+                for earlier in rows_of.get(variable, ()):
+                    expansions += 1
+                    constant = row.constant + weight * earlier.constant
+                    yield _substituted(rest, earlier), task, values + constant
+
+
+def _substituted(row: Row, earlier: Row) -> Row:
+    """The row with the terms and links of an earlier one in the place of that one's head."""
+    result = Row(row.head, 0.0, dict(row.terms), dict(row.links))
+    weight = result.links.pop(earlier.head)
+    for task, values in earlier.terms.items():
+        result.add_term(task, weight * values)
+    for variable, inner in earlier.links.items():
+        result.links[variable] = result.links.get(variable, 0.0) + weight * inner
+    return result
+
+
+def _deepest(bundle: _Bundle, weights: list[Floats]) -> tuple[Row, float]:
+    """Each step between two levels is charged to one member, if its term climbs that step."""
+    shared, members = bundle
+    floor = max(float(values.min()) for values in members.values())
+    used = [values[weights[task] > SOME_WEIGHT] for task, values in members.items()]
+    levels = np.unique(np.concatenate([[floor], *used]).clip(min=floor))
+    top = max(float(values.max()) for values in members.values())
+    steps = np.diff(levels, append=top)
+    above = np.array([weights[t] @ (own[:, np.newaxis] > levels) for t, own in members.items()])
+    owners = above.argmax(axis=0)
+    owners[-1] = owners[max(len(levels) - 2, 0)]
+    cut = Row(shared.head, floor, dict(shared.terms), shared.links)
+    for number, (task, values) in enumerate(members.items()):
+        if (owned := owners == number).any():
+            cut.add_term(task, (values[:, np.newaxis] - levels[owned]).clip(0, steps[owned]).sum(1))
+    return cut, top - floor
