@@ -25,7 +25,7 @@ ATTRIBUTES = {
 }
 ATTRIBUTES = {kind: name for kind, name in ATTRIBUTES.items() if kind in list(wq.Kind)}
 LESS_IS_BETTER = ("response_time", "cost", "energy", "monthly_fee")
-PERCENTILE = "p95(response_time)"
+PERCENTILE, TIMEOUT = "p95(response_time)", 900
 FACTORS = {
     "tasks": (25, 50, 100),
     "shape": (
@@ -80,6 +80,8 @@ def planted_problem(cell, seed=0, slack=0.02, services=20):
         ).binding
     )
     chosen = {row["task"]: row for row in rows if planted[row["task"]] == row["service"]}
+    for row in chosen.values() if cell.shape == "timeouts" else ():
+        row["response_time"] = min(row["response_time"], 0.9 * TIMEOUT)
     rules = _Rules(rng, rows, chosen)
     texts = getattr(rules, cell.rule, list)()
     for row in rows if has_spread else ():
@@ -279,7 +281,7 @@ class _Shapes:
         if self.shape == "retries" and draw < 0.5:
             return wq.sequence(*(wq.retry(task, 3, interval=20) for task in tasks))
         if self.acts and self.shape == "timeouts" and draw < 0.5:
-            return wq.timeout(wq.sequence(*tasks), 900 * len(tasks))
+            return wq.timeout(wq.sequence(*tasks), TIMEOUT * len(tasks))
         if self.acts and self.shape in ("fallbacks", "races") and tasks[1:]:
             return (wq.fallback if self.shape == "fallbacks" else wq.race)(*tasks)
         return wq.sequence(*tasks)

@@ -5,7 +5,8 @@ python -m tests.benchmarks.cliffs --only same 100        those of them with all 
 python -m tests.benchmarks.cliffs --cell 50,links,same,probability,cheapest,average
 python -m tests.benchmarks.cliffs --seconds 10 --against milp annealing    also the answers' quality
 
-tests/planted_problems.py has the problems. Each has a feasible binding.
+tests/planted_problems.py has the problems. Each has a feasible binding. Time limits count CPU time
+too, so that a busy machine gives the same figures.
 """
 
 import argparse
@@ -14,14 +15,16 @@ import time
 import warnings
 from itertools import combinations, product
 from statistics import median
+from types import SimpleNamespace
 
 import wfqos as wq
 from tests.planted_problems import FACTORS, Cell, planted_problem
-from wfqos.problem.evaluation import service_numbers
+from wfqos.problem.evaluation import assess, service_numbers
+from wfqos.solvers import search
 from wfqos.solvers.run import run
 from wfqos.solvers.search import StopRule
 
-TARGET, PATIENCE = 1.0, 5.0
+TARGET, PATIENCE = 1.0, 3.0
 # Between them, these load every kernel and library.
 WARM_UPS = (Cell(), Cell(rule="percentile"), Cell(shape="links"), Cell(shape="handler"))
 
@@ -76,10 +79,8 @@ def quality(problem, result, planted, options):
 
 def measure(cell, options):
     problem, planted = planted_problem(cell, options.seed, options.slack, options.services)
-    start = run(
-        problem.model, lambda search: None, StopRule(), start=service_numbers(problem, planted)
-    )
-    assert start.feasible, f"the planted binding of {cell} breaks {start.violations}"
+    start = assess(problem.model, service_numbers(problem, planted))
+    assert not start.violations, f"the planted binding of {cell} breaks {start.violations}"
     result, first = solved(
         problem, options.solver, options.seconds or PATIENCE, not options.seconds
     )
@@ -114,7 +115,8 @@ if __name__ == "__main__":
         and levels.isdisjoint(options.without)
     ]
     for cell in WARM_UPS:
-        solved(planted_problem(cell)[0], options.solver, 0.5, stops_at_first=False)
+        run(planted_problem(cell)[0].model, "auto", StopRule(gap=0.2))
+    search.time = SimpleNamespace(perf_counter=time.process_time)
     times = [measure(cell, options) for cell in cells[:: options.every]]
     quick = sum(seconds <= TARGET for seconds in times)
     print(
