@@ -48,14 +48,14 @@ def random_problem(seed, tasks=5, features=BLOCKS, modes=MODES, most=4):
     unwanted = "maximize" if wanted == "minimize" else "minimize"
     goals = [{"weights": weights or None}] * 10 + [{wanted: one}] * 9 + [{unwanted: one}]
     free = wq.Problem(workflow, services, mode=chance.choice(modes), **chance.choice(goals))
-    return free.replace(constraints=_limits(chance, free))
+    return free.replace(constraints=random_limits(chance, free))
 
 
 def random_binding(chance, problem):
     return {task: chance.choice(problem.services(task)) for task in problem.tasks}
 
 
-def _limits(chance, problem):
+def random_limits(chance, problem):
     limits = []
     anchor = wq.evaluate(problem, random_binding(chance, problem))
     for name in problem.attributes:

@@ -1,10 +1,23 @@
 """Holds `exact` to the answer of `exhaustive`."""
 
 import math
+import random
+import warnings
 from itertools import count
 
+import numpy as np
+
 import wfqos as wq
-from tests.random_problems import BLOCKS, random_problem
+from tests.random_problems import (
+    ATTRIBUTES,
+    BLOCKS,
+    random_limits,
+    random_problem,
+    random_services,
+    random_workflow,
+)
+from wfqos.solvers.exact import NotATreeError, search_tree
+from wfqos.solvers.search import Search, StopRule
 
 TREE_MODES = ("average", "average", "worst", "hot-path")
 _FEATURES = (BLOCKS, BLOCKS, (*BLOCKS, "repeated"), (*BLOCKS, "repeated", "retry", "ends"))
@@ -15,6 +28,61 @@ def mixed_problem(seed):
     seeds, features = count(1000 * seed), _FEATURES[seed % 4]
     problems = (random_problem(own, 8, features, TREE_MODES, most=5) for own in seeds)
     return next(filter(_has_a_choice, problems))
+
+
+def ruled_problem(seed):
+    """One whose tasks have to agree, or to differ, in a provider and a region."""
+    chance = random.Random(seed)
+    workflow = random_workflow(seed, chance.randint(4, 7), _FEATURES[seed % 4])
+    attributes = chance.sample(ATTRIBUTES, chance.randint(2, len(ATTRIBUTES)))
+    rows = [
+        row
+        | {"service": f"s{n}-{row['service']}", "provider": provider, "region": chance.choice("xy")}
+        for n, provider in enumerate(["a", "b", chance.choice(["c", "c", "a", ""])])
+        for row in random_services(10 * seed + n, workflow, 2, attributes)
+        if n == 0 or chance.random() < 0.9
+    ]
+    one = chance.choice(attributes)
+    aim = {"minimize" if one in ("response_time", "cost") else "maximize": one}
+    free = wq.Problem(workflow, rows, mode=chance.choice(TREE_MODES), **chance.choice([{}, aim]))
+    if len(free.tasks) < 2 or not _has_a_choice(free):
+        return ruled_problem(seed + 1_000_003)
+    with warnings.catch_warnings(action="ignore"):
+        rules = [_rule(chance, free.tasks) for _ in range(chance.randint(1, 3))]
+        return free.replace(constraints=[*random_limits(chance, free), *rules])
+
+
+def _rule(chance, tasks):
+    group = chance.sample(tasks, chance.randint(2, min(4, len(tasks))))
+    column = chance.choice(["provider", "provider", "region", "service"])
+    return chance.choice(
+        [f"same {column} for {', '.join(group)}"] * 5
+        + [
+            f"different {column} for {', '.join(group[:3])}",
+            f"{group[0]}.provider == a requires {group[1]}.region == x",
+            "provider == a excludes provider == b",
+        ]
+    )
+
+
+def compare_optima(problem):
+    """Checks that a list of optima misses none. Gives how many there are, or 0 without a list."""
+    model = problem.model.essential()
+    search = Search(model, StopRule(), seed=0)
+    search.wants_optima = True
+    try:
+        search_tree(search)
+    except NotATreeError:
+        return 0
+    if search.optima is None or model.restrictions:
+        return 0
+    rows = np.indices(model.sizes).reshape(len(model.sizes), -1).T
+    values = model.evaluator(0)(rows)
+    scores = np.where(model.violation(rows, values) > 0, -np.inf, model.score(values, len(rows)))
+    width = 1e-11 * (abs(scores.max()) + abs(model.objective.constant))
+    tied = set(map(tuple, rows[scores >= scores.max() - width].tolist()))
+    assert tied <= set(map(tuple, search.optima.tolist())), "an optimum is not listed"
+    return len(tied)
 
 
 def _has_a_choice(problem):

@@ -7,8 +7,8 @@ from collections import Counter
 import pytest
 
 import wfqos as wq
-from tests.random_problems import BLOCKS, random_services, random_workflow
-from tests.solvers.exact.comparison import compare, mixed_problem
+from tests.random_problems import random_workflow
+from tests.solvers.exact.comparison import compare, compare_optima, mixed_problem, ruled_problem
 
 
 @pytest.mark.parametrize("first", range(0, 240, 60))
@@ -31,15 +31,25 @@ def test_agrees_when_the_beam_and_the_memory_are_too_small(seed, monkeypatch):
     assert compare(medium_problem(seed), parameters=parameters).solver == "exact"
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_keeps_pair_rules_and_ties(seed):
-    chance = random.Random(seed)
-    workflow = random_workflow(seed, 7, (*BLOCKS, "repeated"))
-    services = random_services(seed, workflow, 5, ["response_time", "cost", "availability"])
-    rows = [row | {"provider": chance.choice("ab")} for row in services]
-    problem = wq.Problem(workflow, rows)
-    rule = f"same provider for {', '.join(problem.tasks[:4])}"
-    compare(problem.replace(constraints=[rule] if len(problem.tasks) > 1 else []))
+@pytest.mark.parametrize("first", [0, 40])
+def test_keeps_rules_between_tasks(first):
+    results = [compare(ruled_problem(seed)) for seed in range(first, first + 40)]
+    counts = Counter((result.solver, result.status) for result in results)
+    assert counts["exact", "optimal"] >= 15
+    assert counts["exact", "infeasible"] >= 3
+
+
+@pytest.mark.parametrize("make", [mixed_problem, ruled_problem])
+def test_lists_every_optimum(make):
+    counts = [compare_optima(make(seed)) for seed in range(50)]
+    assert counts.count(1) >= 5
+    assert sum(count > 1 for count in counts) >= 5
+
+
+def test_proves_a_known_optimum_under_shared_providers(shared):
+    problem = wq.load_problem(shared / "bench-tangles/providers-25x20/problem.yaml")
+    result = wq.solve(problem, "exact")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(358.5063, abs=1e-4))
 
 
 def test_the_binding_does_not_depend_on_scale():

@@ -9,15 +9,13 @@ from itertools import count
 import numpy as np
 
 from wfqos.solvers.exact import branching, tuning
-from wfqos.solvers.exact.branching import Branching
+from wfqos.solvers.exact.bounding import Bounding
+from wfqos.solvers.exact.branching import Branching, Spread
 from wfqos.solvers.exact.completion import CompletionBound
 from wfqos.solvers.exact.enumeration import Enumeration, Outcome
-from wfqos.solvers.exact.kernels import KernelRunner
-from wfqos.solvers.exact.master import new_program
-from wfqos.solvers.exact.multipliers import LagrangianDual
-from wfqos.solvers.exact.presolve import InfeasibleError, Presolved
-from wfqos.solvers.exact.primal import PrimalHeuristics, cutoff_of, record
-from wfqos.solvers.exact.relaxation import LagrangianRelaxation
+from wfqos.solvers.exact.optima import listed_optima
+from wfqos.solvers.exact.presolve import Presolved
+from wfqos.solvers.exact.primal import PrimalHeuristics, record
 from wfqos.solvers.exact.subproblem import Subproblem
 from wfqos.solvers.exact.tree import Tree
 from wfqos.solvers.search import Search
@@ -37,6 +35,9 @@ class _Queue:
     @property
     def best_bound(self) -> float:
         return self._heap[0][-1].bound if self._heap else -math.inf
+
+    def above(self, bound: float) -> list[Subproblem]:
+        return [subproblem for *_, subproblem in self._heap if subproblem.bound > bound]
 
     def push(self, subproblem: Subproblem) -> None:
         self.bytes_left -= subproblem.bytes
@@ -58,9 +59,8 @@ class BranchAndBound:
 
     def __init__(self, search: Search, tree: Tree, memory_bytes: float) -> None:
         self._search, self._tree = search, tree
-        self._run = KernelRunner(search)
-        self._program = new_program()
-        self._heuristics = PrimalHeuristics(search, tree)
+        self._bounding = Bounding(search, tree)
+        self._heuristics = PrimalHeuristics(search, tree, self._bounding)
         self._queue = _Queue(max(tuning.QUEUE_MEMORY_SHARE * memory_bytes, tuning.MIN_QUEUE_BYTES))
         self._step = 0
         # A margin at which enumerating has lately been cheap.
@@ -81,31 +81,38 @@ class BranchAndBound:
             if queue.bytes_left < 0:
                 return
             self._step += 1
-            self._enqueue(self._process(queue.pop()))
+            subproblem = queue.pop()
+            if not (rest := self._process(subproblem)):
+                # It holds nothing better, but it stays in the queue if it may hold a tie.
+                subproblem.bound = min(subproblem.bound, search.incumbent)
+            self._enqueue(rest or [subproblem])
         search.prove(search.incumbent)
+        if search.wants_optima and search.incumbent > -math.inf:
+            tied = queue.above(self._bounding.floor)
+            search.optima = listed_optima(search, self._bounding, tied, self._max_states)
 
     def _process(self, subproblem: Subproblem) -> list[Subproblem]:
         """One step of work. Returns what is left: nothing, the subproblem, or its children."""
-        try:
-            presolved = Presolved(self._tree, subproblem, self._run)
-        except InfeasibleError:
+        if not (relaxation := self._bounding.relaxed(subproblem)):
             return []
-        relaxation = LagrangianRelaxation(presolved)
+        presolved = relaxation.presolved
         on_bottleneck = branching.on_bottleneck(presolved)
 
-        if self._solve_dual_if_due(relaxation, on_bottleneck):
+        if self._bounding.solve_dual_if_due(relaxation, on_bottleneck.gain):
             if subproblem.bound <= self._cutoff or subproblem.bound < self._queue.best_bound:
                 return [subproblem]
             self._search.prove(subproblem.bound)
 
         completion = CompletionBound(relaxation)
         has_searched = self._heuristics.run_thorough_if_due(completion, self._step)
-        completion.fix_options(self._cutoff)
+        completion.fix_options(self._bounding.floor)
         if subproblem.bound <= self._cutoff:
             return []
 
         if chosen := self._worthwhile_branching(completion, on_bottleneck):
             return chosen.children()
+        if self._tree.pair_rules and (children := branching.on_broken_rule(Spread(completion))):
+            return children
 
         if not (has_searched or subproblem.effort.margin):
             self._heuristics.run_quick_if_due(completion, self._step)
@@ -115,46 +122,19 @@ class BranchAndBound:
 
     @property
     def _cutoff(self) -> float:
-        return cutoff_of(self._search)
+        return self._bounding.cutoff
 
     def _enqueue(self, subproblems: list[Subproblem]) -> None:
         for subproblem in subproblems:
-            if subproblem.bound > self._cutoff:
+            if subproblem.bound > self._bounding.floor:
                 self._queue.push(subproblem)
-
-    def _gap(self, presolved: Presolved, bound: float) -> float:
-        """How far a bound has to fall; a guess while there is no good incumbent."""
-        score_range = abs(bound - presolved.least_score)
-        guess = tuning.MAX_GAP_OF_BOUND * abs(bound) + tuning.MAX_GAP_OF_RANGE * score_range
-        return min(bound - self._cutoff, guess)
-
-    def _solve_dual_if_due(
-        self, relaxation: LagrangianRelaxation, on_bottleneck: Branching
-    ) -> bool:
-        """Solves it once, and again if a new incumbent calls for more accuracy. Says if it did."""
-        presolved, subproblem = relaxation.presolved, relaxation.presolved.subproblem
-
-        def tolerance(bound: float) -> float:
-            return max(
-                tuning.DUAL_TOLERANCE * self._gap(presolved, bound),
-                tuning.DUAL_TOLERANCE_OF_BOTTLENECK * on_bottleneck.gain,
-            )
-
-        effort = subproblem.effort
-        is_rough = effort.dual_gap > tuning.DUAL_RESOLVE_FACTOR * tolerance(subproblem.bound)
-        is_due = effort.dual_cutoff is None or (is_rough and effort.dual_cutoff != self._cutoff)
-        if is_due:
-            effort.dual_cutoff = self._cutoff
-            dual = LagrangianDual(relaxation, self._cutoff, tolerance, self._search.check_time)
-            dual.solve(self._program)
-        return is_due
 
     def _worthwhile_branching(
         self, completion: CompletionBound, on_bottleneck: Branching
     ) -> Branching | None:
         """One that removes much of the gap; less will do once enumerating is dear."""
         presolved, subproblem = completion.presolved, completion.presolved.subproblem
-        gap = self._gap(presolved, subproblem.bound)
+        gap = self._bounding.gap(presolved, subproblem.bound)
         # An enumeration has to look this far down before it can lower the bound.
         depth = max(completion.relaxed.bound - subproblem.bound, 0.0)
         is_too_deep = 0 < tuning.CHEAP_MARGIN_RISE * self._cheap_margin < depth
@@ -163,11 +143,15 @@ class BranchAndBound:
             return None  # One cheap enumeration will close it.
         on_probability = branching.on_probability(presolved)
         best = _best_of(on_probability, branching.on_log_odds(completion), on_bottleneck)
+        if presolved.has_open_groups:
+            spread = Spread(completion)
+            on_leaf = branching.on_fractional_leaf(spread, tuning.FRACTIONAL_GAIN_IN_GROUPS)
+            best = _best_of(best, on_leaf, branching.on_label(spread, tuning.LABEL_GAIN * gap))
         if best.gain > tuning.MIN_BRANCH_GAIN * gap:
             return best
         if not is_dear:
             return None
-        best = _best_of(best, branching.on_fractional_leaf(completion))
+        best = _best_of(best, branching.on_fractional_leaf(Spread(completion)))
         least_gain = tuning.MIN_LATE_GAIN_OF_DEPTH * depth + tuning.MIN_LATE_GAIN_OF_GAP * gap
         return best if best.gain > least_gain else None
 
@@ -176,7 +160,7 @@ class BranchAndBound:
         presolved, subproblem = completion.presolved, completion.presolved.subproblem
         effort, check_time = subproblem.effort, self._search.check_time
         if not effort.margin:
-            gap = self._gap(presolved, completion.relaxed.bound)
+            gap = self._bounding.gap(presolved, completion.relaxed.bound)
             effort.margin = max(self._cheap_margin, tuning.FIRST_MARGIN * gap)
         threshold = self._next_threshold(completion)
         width = min(effort.width, self._max_states // tuning.NODES_SHARING_MEMORY)
@@ -185,13 +169,15 @@ class BranchAndBound:
         depth = completion.relaxed.bound - outcome.threshold
         self._learn_cheap_margin(depth, outcome.work)
 
-        if subproblem.bound <= max(self._cutoff, presolved.least_score):
+        if subproblem.bound <= presolved.least_score:
+            subproblem.bound = -math.inf
+        if subproblem.bound <= self._cutoff:
             return []
         if outcome.choice is not None and outcome.score >= outcome.threshold:
             return self._exclude_overrated(presolved, outcome, on_bottleneck)
         is_short_of_memory = width < effort.width or outcome.widest < width
         if outcome.threshold > threshold and is_short_of_memory:
-            return self._branch(presolved, branching.on_fractional_leaf(completion))
+            return self._branch(presolved, branching.on_fractional_leaf(Spread(completion)))
 
         is_very_cheap = tuning.VERY_CHEAP_FACTOR * outcome.work < self._cheap_work
         growth = tuning.FAST_MARGIN_GROWTH if is_very_cheap else tuning.MARGIN_GROWTH
@@ -203,7 +189,7 @@ class BranchAndBound:
     def _next_threshold(self, completion: CompletionBound) -> float:
         """A margin below the Lagrangian bound, or all the way down if little would be left."""
         presolved, subproblem = completion.presolved, completion.presolved.subproblem
-        margin, lowest = subproblem.effort.margin, max(self._cutoff, presolved.least_score)
+        margin, lowest = subproblem.effort.margin, max(self._bounding.floor, presolved.least_score)
         least_step = tuning.MIN_MARGIN_STEP * margin
         threshold = min(completion.relaxed.bound - margin, subproblem.bound - least_step)
         return lowest if threshold - lowest < least_step or margin <= 0 else threshold

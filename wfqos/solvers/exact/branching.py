@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from wfqos.arrays import Mask
+from wfqos.problem.model import PairRule
 from wfqos.solvers.exact import tuning
+from wfqos.solvers.exact.agreements import Agreements
 from wfqos.solvers.exact.arithmetic import LSE, Integers
 from wfqos.solvers.exact.completion import CompletionBound
 from wfqos.solvers.exact.presolve import Presolved
@@ -112,44 +115,104 @@ def on_log_odds(completion: CompletionBound) -> Branching:
     return Branching(float(gains[best]), children)
 
 
-def on_fractional_leaf(completion: CompletionBound) -> Branching:
+class Spread:
+    """How widely the choices of the fractional solution differ, in units of the score.
+
+    Attributes:
+        choices, weights: Those that are still in the domain; if none is, the relaxation's choice.
+        means, worth: By leaf and criterion, the mean value and what a unit of it adds.
+        distances: By choice and leaf, from the mean.
+        of_leaves: By leaf, the mean distance.
+    """
+
+    def __init__(self, completion: CompletionBound) -> None:
+        self.completion, self.presolved = completion, completion.presolved
+        tree, subproblem = self.presolved.tree, self.presolved.subproblem
+        choices, weights = subproblem.fractional
+        is_valid = subproblem.domain[choices].all(axis=1)
+        self.choices, self.weights = completion.relaxed.agreed[:1], np.ones(1)
+        if is_valid.any():
+            self.choices, self.weights = (
+                choices[is_valid],
+                weights[is_valid] / weights[is_valid].sum(),
+            )
+        values = tree.values[self.choices]
+        self.means = np.tensordot(self.weights, values, 1)
+        tangents = completion.relaxation.tangents(self.choices, self.weights)
+        nonlinear = tangents * completion.root_multipliers * tree.is_nonlinear
+        self.worth = completion.tables.multipliers[: tree.leaf_count] + nonlinear
+        self.distances = np.einsum("rlc,lc->rl", np.abs(values - self.means), self.worth)
+        differs = np.ptp(self.choices, axis=0) > 0
+        self.of_leaves = np.where(differs, self.weights @ self.distances, 0.0)
+
+
+def on_fractional_leaf(spread: Spread, share: float = tuning.FRACTIONAL_GAIN) -> Branching:
     """Splits the services of the leaf at which the fractional solution is most spread out."""
-    presolved, tree = completion.presolved, completion.presolved.tree
-    choices, weights = presolved.subproblem.fractional
-    is_valid = presolved.subproblem.domain[choices].all(axis=1)
-    choices, weights = choices[is_valid], weights[is_valid]
-    if not len(choices):
-        return NO_BRANCHING
-    values, weights = tree.values[choices], weights / weights.sum()
-    means = np.tensordot(weights, values, 1)
-    tangents = completion.relaxation.tangents(choices, weights)
-    nonlinear = tangents * completion.root_multipliers * tree.is_nonlinear
-    worth = completion.tables.multipliers[: tree.leaf_count] + nonlinear
-    distances = np.einsum("rlc,lc->rl", np.abs(values - means), worth)
-    spreads = np.where(np.ptp(choices, axis=0) > 0, weights @ distances, 0.0)
-    leaf = int(spreads.argmax())
+    presolved, tree, weights = spread.presolved, spread.presolved.tree, spread.weights
+    leaf = int(spread.of_leaves.argmax())
 
     def children() -> list[Subproblem]:
         """Cuts through the mean, across the line between its two main options."""
-        options = choices[:, leaf]
+        options = spread.choices[:, leaf]
         first = options[weights.argmax()]
-        second = options[np.where(options == first, -1, weights * distances[:, leaf]).argmax()]
-        offsets = (tree.values[tree.leaf == leaf] - means[leaf]) * worth[leaf]
+        pulls = np.where(options == first, -1, weights * spread.distances[:, leaf])
+        second = options[pulls.argmax()]
+        offsets = (tree.values[tree.leaf == leaf] - spread.means[leaf]) * spread.worth[leaf]
         ends = tree.service[[first, second]]
         is_ahead = offsets @ (offsets[ends[0]] - offsets[ends[1]]) > 0
         is_ahead[ends] = True, False
         return _with_and_without(presolved, tree.task[leaf], is_ahead)
 
-    return Branching(tuning.FRACTIONAL_GAIN * float(spreads[leaf]), children)
+    return Branching(share * float(spread.of_leaves[leaf]), children)
+
+
+def on_label(spread: Spread, least_gain: float) -> Branching:
+    """Gives a group of tasks the label, such as a provider, that it leans to; or else any other.
+
+    The group is the one over which the fractional solution is most spread out. If that gains less
+    than `least_gain`, which any open group promises, it is the one whose other labels lose most.
+    """
+    best, subproblem = NO_BRANCHING, spread.presolved.subproblem
+    for shared in spread.presolved.tree.shared:
+        is_undecided = shared.is_undecided(subproblem.domain)
+        shares = np.where(is_undecided, shared.shares(spread.choices, spread.weights), -1.0)
+        leaders = shared.best_of_groups(shares)
+        if not (groups := np.flatnonzero(is_undecided[leaders])).size:
+            continue
+        spreads = np.bincount(shared.groups_of(spread.choices[0]) + 1, spread.of_leaves)[1:]
+        gains = tuning.FRACTIONAL_GAIN * spreads * (shares[leaders] < tuning.WHOLE_SHARE)
+        group = groups[gains[groups].argmax()]
+        if gains[group] <= least_gain:
+            bounds = spread.completion.label_bounds(shared)
+            bounds[leaders] = -math.inf
+            group = groups[bounds[shared.best_of_groups(bounds)][groups].argmin()]
+        if (gain := max(float(gains[group]), least_gain)) > best.gain:
+            best = Branching(gain, partial(_for_and_against, subproblem, shared, leaders[group]))
+    return best
+
+
+def on_broken_rule(spread: Spread) -> list[Subproblem]:
+    """Children without the pair of services, if most of the fractional solution breaks a rule."""
+    tree = spread.presolved.tree
+    is_broken = tree.pair_tables.broken(tree.starts, spread.choices)
+    shares = spread.weights @ is_broken
+    if shares.max(initial=0.0) < tuning.BROKEN_SHARE:
+        return []
+    # The rules between the tasks that weigh most go first.
+    stakes = np.einsum("lc,lc->l", spread.worth, np.abs(spread.means))[tree.pair_tables.leaves]
+    rule = int(np.where(shares < tuning.BROKEN_SHARE, -1.0, stakes.min(axis=1)).argmax())
+    choice = spread.choices[(spread.weights * is_broken[:, rule]).argmax()]
+    return _apart(spread.presolved, tree.pair_rules[rule], choice)
 
 
 def on_conflict(presolved: Presolved, choice: Integers) -> list[Subproblem]:
     """Children without the choice, if it breaks a pair rule or a task's copies disagree in it."""
     tree, multipliers = presolved.tree, presolved.subproblem.multipliers
-    binding = tree.binding(choice)
-    for rule in tree.model.pair_rules:
-        if not rule.allowed[binding[rule.first], binding[rule.second]]:
-            return _with_and_without(presolved, rule.first, rule.allowed[:, binding[rule.second]])
+    for shared in tree.shared:
+        if (label := shared.disputed(choice)) is not None:
+            return _for_and_against(presolved.subproblem, shared, label)
+    for rule in np.flatnonzero(tree.pair_tables.broken(tree.starts, choice[None])):
+        return _apart(presolved, tree.pair_rules[rule], choice)
     agreed = tree.with_copies_agreed(choice)
     if (agreed == choice).all():
         return []
@@ -180,6 +243,21 @@ def _between(presolved: Presolved, one: int, other: int) -> list[Subproblem]:
     is_nearer = to_one < to_other
     is_nearer[ends] = True, False
     return _with_and_without(presolved, tree.task[leaf], is_nearer)
+
+
+def _apart(presolved: Presolved, rule: PairRule, choice: Integers) -> list[Subproblem]:
+    """The rule's first task either fits the choice's second service, or rules it out."""
+    second = presolved.tree.binding(choice)[rule.second]
+    return _with_and_without(presolved, rule.first, rule.allowed[:, second])
+
+
+def _for_and_against(subproblem: Subproblem, shared: Agreements, label: int) -> list[Subproblem]:
+    """The child in which the label's group has that label comes last."""
+    is_label = np.arange(len(shared.group)) == label
+    return [
+        subproblem.child(domain=subproblem.domain & shared.options_with(labels))
+        for labels in (~is_label, is_label | (shared.group != shared.group[label]))
+    ]
 
 
 def _with_and_without(presolved: Presolved, task: int, services: Mask) -> list[Subproblem]:

@@ -20,6 +20,7 @@ import numpy as np
 
 from wfqos.arrays import Floats, Mask
 from wfqos.solvers.exact import tuning
+from wfqos.solvers.exact.agreements import Agreements
 from wfqos.solvers.exact.arithmetic import LSE, Integers, Nodes, log_sum_exp
 from wfqos.solvers.exact.hulls import LOG, SCORE, Hulls
 from wfqos.solvers.exact.kernels import kernel
@@ -58,8 +59,8 @@ class CompletionBound:
     Attributes:
         relaxed: The relaxation's solution, with the `offset` and the Lagrangian `bound`.
         root_multipliers: By criterion, the nonlinear ones included.
-        option_values, option_bounds: For the presolved options. The transfers between the copies
-            of a task are added to criterion 0.
+        option_values, option_bounds: For the presolved options. The transfers between leaves that
+            have to agree are added to criterion 0.
     """
 
     def __init__(self, relaxation: LagrangianRelaxation) -> None:
@@ -106,6 +107,14 @@ class CompletionBound:
         marked = np.zeros(len(tree.leaf), dtype=bool)
         marked[options[ranking[ranks < count]]] = True
         return marked
+
+    def label_bounds(self, agreements: Agreements) -> Floats:
+        """By label, the least over its group's leaves of the best bound that they reach with it."""
+        cells = np.full(len(agreements.label) + 1, -math.inf)
+        np.maximum.at(cells, agreements.cell[self.presolved.options], self.option_bounds)
+        bounds = np.full(len(agreements.group), math.inf)
+        np.minimum.at(bounds, agreements.label, cells[:-1])
+        return bounds
 
     def fix_options(self, cutoff: float) -> None:
         """Reduced-cost fixing: drops each option with which no binding scores above `cutoff`."""

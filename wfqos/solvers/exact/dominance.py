@@ -36,6 +36,13 @@ class DominanceGrid(NamedTuple):
     dominators: Integers
 
 
+class Lead(NamedTuple):
+    """To dominate, a state must also be ahead by `least`, with the criteria weighted by `worth`."""
+
+    worth: Floats
+    least: float
+
+
 def empty_grid(keys: Integers) -> DominanceGrid:
     return DominanceGrid(keys, np.zeros(2), np.zeros(2), np.full((1, 1), -1))
 
@@ -68,7 +75,7 @@ def _fill_grid(grid: DominanceGrid, values: Floats) -> None:
 
 @kernel
 def undominated(
-    values: Floats, by_first: Integers, by_second: Integers, keys: Integers
+    values: Floats, by_first: Integers, by_second: Integers, keys: Integers, lead: Lead
 ) -> Integers:
     """The states to keep. `by_first` and `by_second` list them all in falling order of a key.
 
@@ -76,6 +83,7 @@ def undominated(
     states seen, the best in the third.
     """
     count, criteria = values.shape
+    worth, least_lead = lead
     ranks = np.empty(count, dtype=np.int64)
     best_states, best_thirds = np.empty(count + 1, dtype=np.int64), np.empty(count + 1)
     last_rank, before = 0, math.inf
@@ -89,9 +97,12 @@ def undominated(
         at, is_dominated, third = ranks[state], False, values[state, keys[2]]
         while at > 0 and not is_dominated:
             if best_thirds[at] >= third:
-                is_dominated = True
+                is_dominated, ahead = True, 0.0
                 for c in range(criteria):
-                    is_dominated = is_dominated and values[best_states[at], c] >= values[state, c]
+                    difference = values[best_states[at], c] - values[state, c]
+                    is_dominated = is_dominated and difference >= 0
+                    ahead += worth[c] * difference
+                is_dominated = is_dominated and ahead >= least_lead
             at -= at & -at
         if not is_dominated:
             kept[size], at = state, ranks[state]

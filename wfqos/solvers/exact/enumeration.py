@@ -15,7 +15,7 @@ from wfqos.solvers.exact import tuning
 from wfqos.solvers.exact.arithmetic import LSE, MIN, Integers
 from wfqos.solvers.exact.boxes import boxed
 from wfqos.solvers.exact.completion import CompletionBound
-from wfqos.solvers.exact.dominance import KEY_COUNT, empty_grid, grid_of, undominated
+from wfqos.solvers.exact.dominance import KEY_COUNT, Lead, empty_grid, grid_of, undominated
 from wfqos.solvers.exact.pairing import Join, Queries, RootScore, pair
 from wfqos.solvers.exact.states import States, empty_states
 
@@ -66,9 +66,16 @@ class Enumeration:
             presolved.intercepts,
             tree.coefficients * tree.is_log,
         )
+        self._no_lead = Lead(np.zeros(tree.criterion_count), 0.0)
         self._choose_keys()
 
     def run(self) -> Outcome:
+        best, choices = self.at_root()
+        choice, score = (choices[0], float(best[0])) if len(best) else (None, -math.inf)
+        return Outcome(choice, score, self.proved, self._work, self._widest)
+
+    def at_root(self) -> tuple[Floats, Integers]:
+        """The scores and the choices of the states that the root keeps."""
         tree, nodes = self._tree, self._presolved.nodes
         unjoined: dict[int, States] = {}
         sources: dict[int, Integers] = {}
@@ -85,7 +92,7 @@ class Enumeration:
                 self.loss_elsewhere = sum(losses.values())
                 states = self._joined_states(node, (unjoined.pop(a), unjoined.pop(b)))
             if not states.size:
-                return Outcome(None, -math.inf, self.proved, self._work, self._widest)
+                return np.empty(0), np.empty((0, tree.leaf_count), dtype=np.int64)
             if loss or MIN in nodes.operators[node].tolist():
                 losses[node] = max(loss, self._completion.least_loss(node, states.values))
             unjoined[node], sources[node] = states, states.sources
@@ -95,10 +102,12 @@ class Enumeration:
             a, b = nodes.children[parent].tolist()
             if a in unjoined and b in unjoined:
                 heapq.heappush(ready, (unjoined[a].size * unjoined[b].size, parent))
-        score = float(unjoined[tree.root].bounds[0])
-        return Outcome(self._backtracked(sources), score, self.proved, self._work, self._widest)
+        return unjoined[tree.root].bounds, self._backtracked(sources)
 
-    # `BeamSearch` overrides the next five.
+    # `BeamSearch` and `TieEnumeration` override some of the next six.
+
+    def lead(self, node: int) -> Lead:
+        return self._no_lead
 
     def threshold(self) -> float:
         """What the bound of a state at the current node has to beat."""
@@ -127,7 +136,9 @@ class Enumeration:
         self._check_time()
         by_second = np.argsort(-values[:, self._keys[1]])
         self._check_time()
-        kept = self._presolved.run(undominated, values, by_first, by_second, self._keys)
+        kept = self._presolved.run(
+            undominated, values, by_first, by_second, self._keys, self.lead(node)
+        )
         self._check_time()
         kept = kept[np.argsort(-states.bounds[kept])]
         if len(kept) > capacity:
@@ -162,8 +173,9 @@ class Enumeration:
         queries = Queries(side, own.values, own.bounds, multipliers)
         weights, tables = self._box_weights(node), completion.at(children[1 - side])
         boxes = boxed(partners, weights, tree.hull_criteria, tables, presolved.run)
-        inputs = (self._join(node), self._root_score, queries, boxes)
-        room = 1 if node == tree.root else self.buffer_size(own.size, partners.size)
+        join = self._join(node)
+        inputs = (join, self._root_score, queries, boxes)
+        room = 1 if join.keeps_only_best else self.buffer_size(own.size, partners.size)
         found, count = empty_states(room, tree.criterion_count), 0
         threshold, query, grid = self.threshold(), 0, self._empty_grid
         while query < own.size:
@@ -172,7 +184,7 @@ class Enumeration:
                 pair, *inputs, grid, threshold, query, tuning.WORK_BETWEEN_TIME_CHECKS, found, count
             )
             self._work += work
-            if node == tree.root:
+            if join.keeps_only_best:
                 threshold = float(found.bounds[0]) if count else threshold
             elif query < own.size and count + partners.size > found.size:
                 kept, overflow = self.filtered(node, found.head(count))
@@ -190,6 +202,8 @@ class Enumeration:
             self._tree.hull_criteria,
             completion.relaxed.offset,
             completion.at(node),
+            self.lead(node),
+            node == self._tree.root and not self.lead(node).least,
         )
 
     def _box_weights(self, node: int) -> Floats:
@@ -203,9 +217,9 @@ class Enumeration:
         return np.asarray(of_mins + of_curves)
 
     def _backtracked(self, sources: dict[int, Integers]) -> Integers:
-        """The option at each leaf behind the root's one state."""
-        tree = self._tree
-        chosen = np.zeros(len(sources), dtype=np.int64)
+        """For each state of the root, the option at each leaf."""
+        tree, count = self._tree, len(sources[self._tree.root])
+        chosen = np.tile(np.arange(count), (len(sources), 1))
         for node in range(tree.root, tree.leaf_count - 1, -1):
-            chosen[tree.nodes.children[node]] = sources[node][chosen[node]]
-        return np.array([sources[leaf][chosen[leaf]] for leaf in range(tree.leaf_count)])
+            chosen[tree.nodes.children[node]] = sources[node][chosen[node]].T
+        return np.column_stack([sources[leaf][chosen[leaf]] for leaf in range(tree.leaf_count)])

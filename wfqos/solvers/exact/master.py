@@ -73,7 +73,6 @@ class MasterProblem:
 
     def add_cuts(self, choices: Integers) -> float:
         """Returns their depth: how far the highest rises above the last solution."""
-        choices = self._tree.with_copies_agreed(choices) if self._tree.has_copies else choices
         subgradients = self._relaxation.subgradients(choices)
         row = np.empty(len(self._columns))
         row[self._height] = -1.0

@@ -119,11 +119,11 @@ class LagrangianDual:
         signs = np.zeros(len(steps))
         for _ in range(max_steps):
             relaxed = self._evaluate(multipliers)
-            seen.append(relaxed.choices)
+            seen.append(relaxed.agreed)
             bounds.append(self._bound)
             if self._bound <= self._cutoff or self._has_stalled(bounds):
                 break
-            subgradient = self._relaxation.subgradients(relaxed.choices).mean(axis=0)
+            subgradient = self._relaxation.subgradients(relaxed.agreed).mean(axis=0)
             before, signs = signs, run(_descent_signs, relaxed.multipliers, subgradient, divided)
             steps *= np.where(signs == before, tuning.STEP_GROWTH, tuning.STEP_SHRINKAGE)
             steps = np.clip(steps, *tuning.STEP_RANGE)
@@ -157,9 +157,10 @@ class LagrangianDual:
         """
         subproblem, resolution = self._subproblem, _LP_TOLERANCE * self._score_unit
         master = MasterProblem(program, self._relaxation, self._value_units, self._score_unit)
-        inherited = subproblem.fractional.choices
-        still_valid = inherited[subproblem.domain[inherited].all(axis=1)]
-        master.add_cuts(np.concatenate([still_valid, self._evaluate(self._best).choices]))
+        fresh = self._evaluate(self._best).agreed
+        master.add_cuts(
+            np.concatenate([self._mended(subproblem.fractional.choices, fresh[0]), fresh])
+        )
         radius, smoothing, subproblem.effort.dual_gap = 1.0, tuning.SMOOTHING, 0.0
         for _ in range(tuning.MAX_CUTTING_ROUNDS):
             caps = self._trust_region(radius)
@@ -172,7 +173,7 @@ class LagrangianDual:
                 subproblem.effort.dual_gap = dual_gap if dual_gap > resolution else 0.0
                 break
             trial = self._evaluate(smoothing * self._best + (1 - smoothing) * master.multipliers)
-            if master.add_cuts(trial.choices) > tuning.MIN_CUT_DEPTH * max(dual_gap, resolution):
+            if master.add_cuts(trial.agreed) > tuning.MIN_CUT_DEPTH * max(dual_gap, resolution):
                 smoothing = tuning.SMOOTHING
             elif smoothing:
                 smoothing = 0.0
@@ -181,6 +182,15 @@ class LagrangianDual:
             else:
                 break
         subproblem.fractional = master.fractional_solution()
+
+    def _mended(self, choices: Integers, fresh: Integers) -> Integers:
+        """The choices, following `fresh` at the leaves and groups that have left the domain."""
+        is_gone = ~self._subproblem.domain[choices]
+        for agreements in self._tree.agreements:
+            groups = agreements.groups_of(fresh)
+            differs = agreements.labels_of(choices) != agreements.labels_of(fresh)
+            is_gone |= (is_gone & differs) @ (groups[:, None] == groups)
+        return np.where(is_gone, fresh, choices)
 
     def _trust_region(self, radius: float) -> Floats:
         """By criterion, the highest multiplier that the master problem may propose."""

@@ -15,7 +15,7 @@ from wfqos.arrays import Floats
 from wfqos.solvers.exact.arithmetic import ADD, LSE, MIN, Integers, Nodes, log_sum_exp
 from wfqos.solvers.exact.boxes import Boxes
 from wfqos.solvers.exact.completion import BoundTables, curve_height
-from wfqos.solvers.exact.dominance import DominanceGrid
+from wfqos.solvers.exact.dominance import DominanceGrid, Lead
 from wfqos.solvers.exact.kernels import kernel
 from wfqos.solvers.exact.states import States
 
@@ -29,6 +29,8 @@ class Join(NamedTuple):
     hull_criteria: Integers
     offset: float
     tables: BoundTables
+    lead: Lead
+    keeps_only_best: bool
 
 
 class Queries(NamedTuple):
@@ -67,12 +69,13 @@ def pair(
 ) -> tuple[int, int, int]:
     """Adds to the `count` states in `found` the feasible pairs with a bound above `threshold`.
 
-    At the root a pair's bound is its score, and only the best is kept. It stops early when `found`
-    may overflow or after `max_work`, and returns the next query, the new count and the work done.
+    At the root a pair's bound is its score. It stops early when `found` may overflow or after
+    `max_work`, and returns the next query, the new count and the work done.
     """
     # The steps are inner functions, which numba inlines. Handing arrays to other kernels would
     # cost reference counting in the innermost loop.
-    nodes, node, required, hull_criteria, offset, (multipliers, curves, knot_counts) = join
+    nodes, node, required, hull_criteria, offset, tables, lead, keeps_only_best = join
+    (multipliers, curves, knot_counts), (worth, least_lead) = tables, lead
     operators, powers = nodes.operators[node], nodes.powers[node]
     min_log_odds, max_log_odds = nodes.min_log_odds[node], nodes.max_log_odds[node]
     constant, score_slopes, intercepts, exp_coefficients = root_score
@@ -99,6 +102,11 @@ def pair(
         dominates = rival >= 0
         for c in range(criteria):
             dominates = dominates and found_values[rival, c] >= values[c]
+        if dominates and least_lead > 0:
+            ahead = 0.0
+            for c in range(criteria):
+                ahead += worth[c] * (found_values[rival, c] - values[c])
+            dominates = ahead >= least_lead
         return bool(dominates)
 
     def box_may_beat(query: int, query_worth: float, box: int, threshold: float) -> bool:
@@ -155,7 +163,7 @@ def pair(
 
     stack, work = np.empty(len(halves) + 1, dtype=np.int64), 0
     for query in range(first_query, len(query_bounds)):
-        if work > max_work or (not is_root and count + len(partners) > len(found_bounds)):
+        if work > max_work or (not keeps_only_best and count + len(partners) > len(found_bounds)):
             return query, count, work
         if query_bounds[query] <= threshold:
             continue
@@ -177,7 +185,7 @@ def pair(
             for partner in range(firsts[box], ends[box]):
                 bound = pair_bound(query, partner)
                 if bound > threshold:
-                    if is_root:
+                    if keeps_only_best:
                         count, threshold = 0, bound
                     store(count, query, partner, bound)
                     count += 1

@@ -9,6 +9,7 @@ import numpy as np
 from wfqos.arrays import Floats, Mask
 from wfqos.solvers.exact.arithmetic import Integers, aggregate, required_values
 from wfqos.solvers.exact.kernels import KernelRunner
+from wfqos.solvers.exact.pair_rules import drop_unsupported
 from wfqos.solvers.exact.subproblem import Subproblem
 from wfqos.solvers.exact.tree import Tree
 
@@ -59,10 +60,15 @@ class Presolved:
         root = self.tree.root
         return np.asarray(self.best[root] - np.maximum(self.lower_limits, self.worst[root]))
 
+    @property
+    def has_open_groups(self) -> bool:
+        """Whether tasks that a rule makes agree still have several labels to agree on."""
+        return any(shared.is_undecided(self.subproblem.domain).any() for shared in self.tree.shared)
+
     def _propagate(self) -> bool:
         """Drops the options that miss a limit even with all others at their best; True if any."""
         tree, subproblem = self.tree, self.subproblem
-        subproblem.domain = _arc_consistent(tree, subproblem.domain)
+        subproblem.domain = _arc_consistent(tree, subproblem.domain, self.run)
         self.options = np.flatnonzero(subproblem.domain)
         self.starts = np.searchsorted(self.options, tree.starts)
         if (self.starts[1:] == self.starts[:-1]).any():
@@ -103,18 +109,15 @@ class Presolved:
         self.least_score = float(self.constant + least.sum() - _ROUNDING * size - _TINY)
 
 
-def _arc_consistent(tree: Tree, domain: Mask) -> Mask:
-    """Drops services that a task's other copies lack, or that a pair rule leaves no partner."""
-    if tree.has_copies:
-        domain = np.bincount(tree.original, domain)[tree.original] == tree.copies
-    is_settled = False
+def _arc_consistent(tree: Tree, domain: Mask, run: KernelRunner) -> Mask:
+    """Drops services whose label the rest of a group lacks, or that a rule leaves no partner."""
+    is_settled = not (tree.agreements or tree.pair_rules)
     while not is_settled:
-        is_settled = True
-        for rule in tree.model.pair_rules:
-            ends = (rule.first, rule.second)
-            for (task, other), allowed in ((ends, rule.allowed), (ends[::-1], rule.allowed.T)):
-                has_partner = allowed @ tree.services_of(other, domain)
-                if (tree.services_of(task, domain) & ~has_partner).any():
-                    domain = domain & ~tree.options_of(task, ~has_partner)
-                    is_settled = False
+        before = domain
+        for agreements in tree.agreements:
+            domain = domain & agreements.options_with(agreements.open_labels(domain))
+        if tree.pair_rules:
+            domain = domain.copy()
+            run(drop_unsupported, tree.pair_tables, tree.starts, domain)
+        is_settled = bool((domain == before).all())
     return domain

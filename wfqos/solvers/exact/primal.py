@@ -1,29 +1,20 @@
-"""The primal side of the search: the cutoff, and the heuristics that improve the incumbent."""
+"""The primal side of the search: the heuristics that improve the incumbent."""
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
 from wfqos.solvers.climbing import climb
 from wfqos.solvers.exact import tuning
 from wfqos.solvers.exact.beam import BeamSearch
+from wfqos.solvers.exact.bounding import Bounding
 from wfqos.solvers.exact.completion import CompletionBound
+from wfqos.solvers.exact.diving import dive
 from wfqos.solvers.exact.enumeration import Outcome
 from wfqos.solvers.exact.presolve import Presolved
 from wfqos.solvers.exact.repair import repaired
 from wfqos.solvers.exact.tree import Tree
 from wfqos.solvers.search import Search
-
-# Scores closer than this share count as equal.
-_SAME_SCORE = 1e-11
-
-
-def cutoff_of(search: Search) -> float:
-    """Only a score above this beats the incumbent."""
-    score = search.incumbent
-    return score + _SAME_SCORE * abs(score) if math.isfinite(score) else score
 
 
 def record(search: Search, presolved: Presolved, outcome: Outcome) -> None:
@@ -37,8 +28,8 @@ def record(search: Search, presolved: Presolved, outcome: Outcome) -> None:
 class PrimalHeuristics:
     """Runs a beam search and then local search, at ever fewer of the search's steps."""
 
-    def __init__(self, search: Search, tree: Tree) -> None:
-        self._search, self._tree = search, tree
+    def __init__(self, search: Search, tree: Tree, bounding: Bounding) -> None:
+        self._search, self._tree, self._bounding = search, tree, bounding
         self._is_large = tree.leaf_count >= tuning.LARGE_TREE_LEAVES
         self._next_thorough_step = 0.0
         self._quick_runs = 0
@@ -52,24 +43,29 @@ class PrimalHeuristics:
         is_late = step > tuning.LATE_STEPS and not self._is_large
         width = tuning.BEAM_WIDTH * (tuning.LATE_BEAM_FACTOR if is_late else 1)
         # Neither the beam nor the repair knows of copies and pair rules, but the climbing does.
-        has_rules = self._tree.has_copies or bool(self._tree.model.pair_rules)
-        self._run(completion, width, should_climb=has_rules)
+        has_rules = self._tree.has_copies or bool(self._tree.pair_rules)
+        decided = (
+            dive(self._bounding, completion) if completion.presolved.has_open_groups else completion
+        )
+        self._run(decided or completion, width, should_climb=has_rules or not decided)
         return True
 
     def run_quick_if_due(self, completion: CompletionBound, step: int) -> None:
+        if completion.presolved.has_open_groups:
+            return
         if self._quick_runs < tuning.FIRST_QUICK_RUNS + step // tuning.STEPS_PER_QUICK_RUN:
             self._quick_runs += 1
             self._run(completion, tuning.BEAM_WIDTH, should_climb=False)
 
     def _run(self, completion: CompletionBound, width: int, should_climb: bool) -> None:
         search, tree = self._search, self._tree
-        outcome = BeamSearch(completion, cutoff_of(search), width, search.check_time).run()
+        outcome = BeamSearch(completion, self._bounding.floor, width, search.check_time).run()
         record(search, completion.presolved, outcome)
         choice = completion.relaxed.choices[0] if outcome.choice is None else outcome.choice
-        if outcome.threshold > cutoff_of(search):
+        if outcome.threshold > self._bounding.cutoff:
             choice = repaired(completion, choice, search.check_time)
             search.evaluate(tree.binding(choice))
-        if should_climb and completion.presolved.subproblem.bound > cutoff_of(search):
+        if should_climb and completion.presolved.subproblem.bound > self._bounding.cutoff:
             promising = completion.promising_options(tuning.PROMISING_OPTIONS)
             tasks = range(len(search.sizes))
             candidates = [np.flatnonzero(tree.services_of(task, promising)) for task in tasks]

@@ -5,8 +5,8 @@ What is left is linear but for the LSEs, and `hulls` solves it exactly for one n
 
 Several are handled by Lagrangian decomposition: each gets a copy of the problem with an equal share
 of the score, and sees the others through their *tangents*, which are slopes by leaf and criterion.
-The copies of a task likewise share their scores. Such transfers sum to zero for every binding, so
-the bound holds whatever the tangents are.
+Leaves that have to agree likewise share their scores: see `agreements`. Such transfers sum to zero
+for every binding, so the bound holds whatever the tangents are.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wfqos.arrays import Floats
+from wfqos.solvers.exact.agreements import agree, empty_favourites, level_scores
 from wfqos.solvers.exact.arithmetic import Integers, root_derivatives
 from wfqos.solvers.exact.hulls import LOG, SCORE, LeafScores, best_choice, build_hulls, empty_hulls
 from wfqos.solvers.exact.kernels import kernel
@@ -26,12 +27,16 @@ _ROUNDING = 2e-14
 
 
 class RelaxedSolution(NamedTuple):
-    """`bound` includes `offset`, for constants and rounding. There is a choice for each hull."""
+    """`bound` includes `offset`, for constants and rounding.
+
+    There is a choice for each hull. In `agreed`, each is changed so that its groups agree.
+    """
 
     bound: float
     offset: float
     multipliers: Floats
     choices: Integers
+    agreed: Integers
 
 
 class HullSolver:
@@ -70,7 +75,7 @@ class LagrangianRelaxation:
 
     Attributes:
         is_limited: By criterion, whether any choice misses its limit.
-        transfers: By option, what the last solution moved between the copies of a task.
+        transfers: By option, what the last solution moved between leaves that have to agree.
     """
 
     def __init__(self, presolved: Presolved) -> None:
@@ -81,8 +86,13 @@ class LagrangianRelaxation:
         ]
         self.is_limited = presolved.lower_limits > presolved.worst[tree.root]
         self.limits = np.where(self.is_limited, presolved.lower_limits, 0.0)
-        has_nonlinear_copies = tree.has_copies and tree.is_nonlinear.any()
-        self.uses_tangents = bool(len(self.solvers) > 1 or has_nonlinear_copies)
+        self._undecided = [
+            (agreements, empty_favourites(agreements))
+            for agreements in tree.agreements
+            if agreements.is_undecided(presolved.subproblem.domain).any()
+        ]
+        has_nonlinear_groups = self._undecided and tree.is_nonlinear.any()
+        self.uses_tangents = bool(len(self.solvers) > 1 or has_nonlinear_groups)
         self.transfers: Floats | None = None
         self._leaf_index = tree.layout.index[: tree.leaf_count]
         self._is_linear = 1.0 - tree.is_nonlinear
@@ -97,7 +107,7 @@ class LagrangianRelaxation:
         linear = linearised = multipliers[self._leaf_index] * self._is_linear
         if self.uses_tangents:
             linearised = linear + tangents * (at_root * tree.is_nonlinear)
-        self.transfers = self._copy_transfers(linearised) if tree.has_copies else None
+        self.transfers = self._levelling_transfers(linearised) if self._undecided else None
         share, total = 1 / len(self.solvers), 0.0
         size = abs(presolved.constant) + at_root @ self._sizes
         for solver in self.solvers:
@@ -111,7 +121,7 @@ class LagrangianRelaxation:
         of_limits = (at_root - presolved.slopes) @ self.limits
         offset = float(presolved.constant - of_limits + _ROUNDING * size)
         choices = np.array([solver.choice() for solver in self.solvers])
-        return RelaxedSolution(offset + total, offset, multipliers, choices)
+        return RelaxedSolution(offset + total, offset, multipliers, choices, self._agreed(choices))
 
     def linear_multipliers(self, multipliers: Floats) -> Floats:
         """By node and criterion; 0 for the nonlinear criteria, whose worth is in the hulls."""
@@ -147,14 +157,23 @@ class LagrangianRelaxation:
         self.presolved.run(_balance, multipliers, layout.divided)
         return multipliers
 
-    def _copy_transfers(self, leaf_multipliers: Floats) -> Floats:
-        """For each option, what brings its score to the mean over its task's copies."""
-        tree, options = self.presolved.tree, self.presolved.options
-        scores = np.einsum("oc,oc->o", self.presolved.values, leaf_multipliers[tree.leaf[options]])
-        originals, transfers = tree.original[options], np.zeros(len(tree.original))
-        means = np.bincount(originals, scores)[originals] / tree.copies[options]
-        transfers[options] = means - scores
+    def _levelling_transfers(self, leaf_multipliers: Floats) -> Floats:
+        presolved, tree = self.presolved, self.presolved.tree
+        at_options = leaf_multipliers[tree.leaf[presolved.options]]
+        scores, transfers = (
+            np.einsum("oc,oc->o", presolved.values, at_options),
+            np.zeros(len(tree.leaf)),
+        )
+        for agreements, found in self._undecided:
+            presolved.run(level_scores, agreements, presolved.options, scores, transfers, found)
         return transfers
+
+    def _agreed(self, choices: Integers) -> Integers:
+        choices = choices.copy() if self._undecided else choices
+        for agreements, found in self._undecided:
+            for choice in choices:
+                self.presolved.run(agree, agreements, found, choice)
+        return choices
 
 
 @kernel

@@ -9,9 +9,12 @@ import numpy as np
 from wfqos.arrays import Bindings, Floats, Mask
 from wfqos.expressions.nodes import bottom_up
 from wfqos.problem.model import Model
+from wfqos.solvers.equivalences import equivalences
+from wfqos.solvers.exact.agreements import agreements_of
 from wfqos.solvers.exact.arithmetic import ADD, LSE, MIN, Integers, Nodes
 from wfqos.solvers.exact.criteria import Atom, Criterion, Group, criteria_of
 from wfqos.solvers.exact.layout import Part, joint_tree
+from wfqos.solvers.exact.pair_rules import pair_tables
 
 
 class MultiplierLayout:
@@ -69,7 +72,9 @@ class Tree:
         first_leaf: By task, its first copy.
         leaf, service, values: By option; the last also by criterion.
         original: By option, the same service at the task's first copy.
-        copies: By option, how many copies its task has.
+        shared: The groups of tasks that a rule makes agree.
+        agreements: The copies of tasks, and then those groups.
+        pair_rules, pair_tables: The other rules between two tasks, and the same as arrays.
         meets_bottlenecks: By option, whether it meets the limits on bottlenecks.
         bottleneck_scores: By bottleneck and option, the most that it can then add to the score.
     """
@@ -90,6 +95,7 @@ class Tree:
         self._set_nodes(parts)
         self._set_options(parts[: self.leaf_count])
         self._set_copies()
+        self._set_agreements()
         self._set_bottlenecks([each for each in found if each.is_bottleneck])
         self._set_nonlinear()
         self.layout = MultiplierLayout(self.nodes)
@@ -154,7 +160,14 @@ class Tree:
         self._first_copy = np.where(self.task < 0, leaves, self.first_leaf[self.task])
         self.has_copies = bool((self._first_copy != leaves).any())
         self.original = self.starts[self._first_copy[self.leaf]] + self.service
-        self.copies = np.bincount(self.original)[self.original]
+
+    def _set_agreements(self) -> None:
+        groups, self.pair_rules = equivalences(self.model.pair_rules)
+        self.pair_tables = pair_tables(self.pair_rules, self.first_leaf)
+        self.shared = agreements_of(groups, self.task, self.starts)
+        repeated = np.flatnonzero(np.bincount(self.task + 1)[1:] > 1).tolist()
+        copies = [{task: np.arange(len(self.model.services[task]))} for task in repeated]
+        self.agreements = agreements_of(copies, self.task, self.starts) + self.shared
 
     def _set_bottlenecks(self, bottlenecks: list[Criterion]) -> None:
         columns, options = self.model.columns, len(self.service)

@@ -155,6 +155,9 @@ MIN_MARGIN_STEP = 0.1
 CHEAP_MARGIN_RISE = 1.2
 CHEAP_MARGIN_FALL = 0.7
 
+# Ties in more subproblems than this are too many to list, and further searches settle them.
+MAX_TIED_SUBPROBLEMS = 16
+
 # --- Branching
 
 # Branching doubles the work, so it must promise this share of the gap while enumerating is cheap.
@@ -164,6 +167,14 @@ MIN_LATE_GAIN_OF_DEPTH = 0.03
 MIN_LATE_GAIN_OF_GAP = 0.01
 # Branching on a fractional leaf gains only this share of its spread, as other leaves take its part.
 FRACTIONAL_GAIN = 0.1
+# While groups are open, enumeration is a weaker way to the same end, so a leaf counts for more.
+FRACTIONAL_GAIN_IN_GROUPS = 0.2
+# Deciding any open group promises this share of the gap: its leaves can no longer stray.
+LABEL_GAIN = 0.1
+# A rule that so much of the fractional solution breaks would stop an enumeration too.
+BROKEN_SHARE = 0.5
+# A label with this share of the fractional solution counts as its group's only one.
+WHOLE_SHARE = 0.98
 # A range is not split within this share of an end, or one child would be its parent again.
 MIN_RANGE_SHARE = 0.01
 
@@ -186,6 +197,8 @@ THOROUGH_MIN_STEPS = 5
 # new, so they are rationed.
 FIRST_QUICK_RUNS = 3
 STEPS_PER_QUICK_RUN = 30
+# A dive gives up after so many subproblems for each group of tasks.
+DIVE_STEPS_PER_GROUP = 3
 # Local search tries only each leaf's options with the best bounds, and more if it stays infeasible.
 PROMISING_OPTIONS = 16
 PROMISING_OPTIONS_WHEN_STUCK = 64
