@@ -6,6 +6,7 @@ import re
 
 from wfqos.attributes import Kind
 from wfqos.errors import InputError, Place
+from wfqos.formats.catalogue.units import PERCENT, plain_unit
 from wfqos.problem.draft import Draft
 from wfqos.problem.model import Limit
 from wfqos.problem.rules import EQUALS, IN, Rules
@@ -19,6 +20,7 @@ _CONNECTIVE = r"(?<=\s)(?:requires|excludes)(?=\s)"
 _SAME = re.compile(r"same (.+?) (?:for (.+)|per partner ?link)", re.IGNORECASE)
 _DIFFERENT = re.compile(r"different (.+?) for (.+)", re.IGNORECASE)
 _COUNT = re.compile(r"count\s*\((.*)\)\s*([<>=!≤≥≠]*)(.*)", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(\D?(?>[\d.]+(?:[eE][-+]?\d+)?))\s*+([^\d.].*)")
 _EXAMPLE = "Write it like 'response_time <= 2 s' or 'availability >= 95%'."
 _EXAMPLES = (
     "Write it like 'response_time <= 2 s', 'availability >= 95%', 'region == eu' "
@@ -72,7 +74,8 @@ def _implication(text: str) -> tuple[str, str, str] | None:
 def _add_limit(draft: Draft, comparison: tuple[str, str, str], text: str, place: Place) -> None:
     subject, operator, figure = comparison
     measure = _measure(draft, subject, place)
-    bound = _bound(figure, draft.measures[measure].attribute.kind, text, place)
+    attribute = draft.measures[measure].attribute
+    bound = _bound(figure, attribute.kind, draft.catalogue.units.get(attribute.name), text, place)
     draft.limits.append(Limit(measure, operator[0] in "<≤", bound, text, operator in ("<", ">")))
 
 
@@ -91,11 +94,16 @@ def _measure(draft: Draft, subject: str, place: Place) -> str:
     return draft.measure(field, place, part.activity, part.name)
 
 
-def _bound(figure: str, kind: Kind, text: str, place: Place) -> float:
+def _bound(figure: str, kind: Kind, unit: str | None, text: str, place: Place) -> float:
+    """The figure may end in the `unit` of its column, which nothing converts."""
+    unit = None if unit == PERCENT else unit
+    if unit and (typed := _WITH_UNIT.fullmatch(figure)):
+        figure = typed[1] if plain_unit(typed[2]) in (unit, unit.partition("/")[0]) else figure
     try:
         bound = read_figure(figure, kind)
     except ValueError as error:
-        raise InputError(f"cannot read the constraint '{text}': {error}", place, _EXAMPLE) from None
+        cure = f"Give a number in the unit of its column, {unit}." if unit else _EXAMPLE
+        raise InputError(f"cannot read the constraint '{text}': {error}", place, cure) from None
     if bound < 0:
         raise InputError(f"the limit in '{text}' is negative", place, "Give 0 or more.")
     if kind is Kind.PROBABILITY and bound > 1:

@@ -40,7 +40,8 @@ def plain_unit(text: str) -> str:
     unit = _PER_CALL.sub("", unit)
     if (rate := _RATE.fullmatch(unit)) and rate[1] in MILLISECONDS:
         return "/" + next(n for n, ms in MILLISECONDS.items() if ms == MILLISECONDS[rate[1]])
-    return _SPELLINGS.get(unit, unit)
+    amount, slash, period = unit.partition("/")
+    return _SPELLINGS.get(amount, amount) + slash + period
 
 
 def is_known_unit(text: str, kind: Kind) -> bool:
