@@ -1,13 +1,16 @@
 """The kinds `fixed` and `capacity`: on paper, by other kinds, in the simulator and the solvers."""
 
+import itertools
 import math
 import random
 
+import numpy as np
 import pytest
 
 import wfqos as wq
 from tests.random_needs import KINDS, agrees_with_exhaustive_search, needy_problem, random_market
 from tests.random_problems import MODES, random_binding
+from wfqos.problem.regions import merged
 from wfqos.solvers.exact.tree import Tree
 
 RATES = {"a": 100, "b": 30, "c": 1}
@@ -59,6 +62,15 @@ def test_a_limit_on_a_part_is_for_one_execution_of_it():
     assert [str(own) for own in wq.solve(problem).violations] == [
         "pass.rate >= 31 (pass.rate is 30)"
     ]
+
+
+def test_a_limit_may_name_the_unit_of_its_column():
+    services = [{"task": "a", "service": "s", "fee (EUR/month)": 900, "rate": "100 req/s"}]
+    limits = ["fee <= 1e3 EUR", "fee <= €950/month", "rate >= 5/s", "rate >= 4 per second"]
+    problem = wq.Problem(LOOP, services, attributes=KINDS, constraints=limits)
+    assert [limit.bound for limit in problem.model.limits] == [1000, 950, 5, 4]
+    with pytest.raises(wq.InputError, match="in the unit of its column, /s"):
+        problem.replace(constraints=["rate >= 300/min"])
 
 
 def test_weights_scale_both_between_their_ends():
@@ -119,6 +131,28 @@ def test_the_simulator_tells_when_the_mode_changes_the_calls():
 def test_the_solvers_agree_with_exhaustive_search(solver):
     problems = (needy_problem(seed, 3, 3, failures=seed % 4 == 0) for seed in range(16))
     assert sum(agrees_with_exhaustive_search(problem, solver) for problem in problems) >= 12
+
+
+@pytest.mark.parametrize("operator", [">=", ">"])
+def test_a_limit_holds_in_a_region_that_is_too_large_to_list(operator, monkeypatch):
+    monkeypatch.setattr("wfqos.problem.regions.MOST_COMBINATIONS", 1)
+    workflow = wq.fallback(wq.sequence("a", wq.retry("b", 2), "c"), wq.sequence("d", "a"))
+    for chance in map(random.Random, range(8)):
+        services = [
+            {"task": task, "service": cost, "cost": cost, "rate": cost * chance.randint(3, 6)}
+            | {"availability": chance.choice([0.5, 0.8, 1])}
+            for task in workflow.tasks
+            for cost in (1, 2, 3)
+        ]
+        free = wq.Problem(workflow, services, attributes={"rate": KINDS["rate"]}, minimize="cost")
+        runs = wq.evaluate(free, random_binding(chance, free))["rate"]
+        problem = free.replace(constraints=[f"rate {operator} {runs!r}"])
+        found = merged(problem.model.essential(), lambda: None)
+        rows = np.array(list(itertools.product(*map(range, found.model.sizes))), ndmin=2)
+        kept = rows[found.model.violation(rows, found.model.evaluator(0)(rows)) == 0]
+        every = np.array(list(itertools.product(range(3), repeat=4)))
+        truth = every[problem.model.violation(every, problem.compile()(every)) == 0]
+        assert found.expanded(kept).tolist() == truth.tolist()
 
 
 @pytest.mark.parametrize("mode", MODES[:3])

@@ -20,7 +20,7 @@ _CONNECTIVE = r"(?<=\s)(?:requires|excludes)(?=\s)"
 _SAME = re.compile(r"same (.+?) (?:for (.+)|per partner ?link)", re.IGNORECASE)
 _DIFFERENT = re.compile(r"different (.+?) for (.+)", re.IGNORECASE)
 _COUNT = re.compile(r"count\s*\((.*)\)\s*([<>=!≤≥≠]*)(.*)", re.IGNORECASE)
-_WITH_UNIT = re.compile(r"(\D?(?>[\d.]+(?:[eE][-+]?\d+)?))\s*+([^\d.].*)")
+_WITH_UNIT = re.compile(r"([^\d.+-]?)((?>[\d.]+(?:[eE][-+]?\d+)?))\s*+([^\d.].*)")
 _EXAMPLE = "Write it like 'response_time <= 2 s' or 'availability >= 95%'."
 _EXAMPLES = (
     "Write it like 'response_time <= 2 s', 'availability >= 95%', 'region == eu' "
@@ -98,7 +98,8 @@ def _bound(figure: str, kind: Kind, unit: str | None, text: str, place: Place) -
     """The figure may end in the `unit` of its column, which nothing converts."""
     unit = None if unit == PERCENT else unit
     if unit and (typed := _WITH_UNIT.fullmatch(figure)):
-        figure = typed[1] if plain_unit(typed[2]) in (unit, unit.partition("/")[0]) else figure
+        is_own = plain_unit(typed[1] + typed[3]) in (unit, unit.partition("/")[0])
+        figure = typed[2] if is_own else figure
     try:
         bound = read_figure(figure, kind)
     except ValueError as error:

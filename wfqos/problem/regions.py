@@ -25,6 +25,7 @@ from wfqos.expressions.nodes import (
     nodes_of,
 )
 from wfqos.expressions.variables import has_statistics
+from wfqos.problem.loads import with_limits_on_calls
 from wfqos.problem.model import Model
 from wfqos.problem.tabulation import Tabulation
 
@@ -60,8 +61,11 @@ def merged(model: Model, check: Callable[[], None]) -> Merged | None:
     needed, wanted = _entangled(model)
     regions = _Regions(model)
     # A region's service would have several values, which a count rule cannot say.
-    if model.count_rules or not (model.tasks and all(map(regions.join, needed))):
+    if model.count_rules or not model.tasks:
         return None
+    if not all(map(regions.join, needed)):
+        restated = with_limits_on_calls(model)
+        return merged(restated, check) if restated else None
     is_plain = regions.join_whole(wanted)
     for node in () if is_plain else _nonlinear(model):
         regions.join(node, _MOST_IN_A_CHAIN)
