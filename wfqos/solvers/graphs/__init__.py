@@ -6,12 +6,27 @@ from collections.abc import Sequence
 
 from wfqos.arrays import Indices
 from wfqos.solvers.graphs.formulation import NotLinearError, formulate
+from wfqos.solvers.graphs.shapes import has_tangled_paths
 from wfqos.solvers.search import Search
 
-__all__ = ["NotLinearError", "search_graph"]
+__all__ = ["NotLinearError", "is_task_graph", "search_graph"]
 
 # A service that another one beats may still tie. With more services, ties are not listed.
 _MOST_TO_LIST_TIES = 20_000
+
+
+def is_task_graph(search: Search) -> bool:
+    """Whether this method can take the model, and suits it better than `exact` does."""
+    model = search.model
+    if model.objective.formula or model.has_statistics or model.acts_on_failures:
+        return False
+    if not has_tangled_paths(model):
+        return False
+    try:
+        formulate(model, search.check_time)
+    except NotLinearError:
+        return False
+    return True
 
 
 def search_graph(search: Search, candidates: Sequence[Indices]) -> None:

@@ -55,13 +55,13 @@ class Bounds:
         program, multipliers = self._program, solution.multipliers
         terms, links = program.terms, program.links
         task, count, place = program.options.task, len(domain.low), self._count % self._size
-        prices = np.bincount(terms.column, multipliers[terms.row] * terms.value, len(task))
+        every = np.bincount(terms.column, multipliers[terms.row] * terms.value, len(task))
         paid = np.bincount(links.column, multipliers[links.row] * links.value, count)
-        self._option_prices[:, place] = prices
+        self._option_prices[:, place] = every
         self._variable_prices[:, place] = paid - np.bincount(program.heads, multipliers, count)
         self._constants[place] = multipliers @ self._row_constants
         self._count += 1
-        prices = np.where(domain.live, prices, math.inf)
+        prices = np.where(domain.live, every, math.inf)
         least = np.minimum.reduceat(prices, program.starts)
         bound = least.sum() + self._without_options(domain, slice(place, place + 1))[0]
         return Solved(domain, solution, float(bound), prices - least[task])

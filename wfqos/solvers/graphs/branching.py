@@ -84,7 +84,7 @@ class Branching:
         self._program, self._costs = program, costs
         self._orders = {_BY_POSITION: program.options.position}
         if program.options.kind.any():
-            self._orders[_BY_KIND] = 1.0 * program.options.kind
+            self._orders[_BY_KIND] = program.options.kind.astype(float)
         has_levels = program.variables.has_levels[program.heads] & ~program.is_cut
         terms = program.terms.where(has_levels[program.terms.row])
         levels = terms.value + program.constants[terms.row]

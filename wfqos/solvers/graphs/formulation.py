@@ -135,7 +135,7 @@ class _Builder:
         for task, (family, values) in leading.items():
             positions[task] = (values - values.min()) / spans[family]
         ranks = (own.argsort(kind="stable").argsort() / len(own) for own in positions)
-        return np.concatenate(positions) + _NUDGE * np.concatenate(list(ranks))
+        return np.asarray(np.concatenate(positions) + _NUDGE * np.concatenate(list(ranks)))
 
     def _rank(self, sizes: Counter[int]) -> Callable[[Row], tuple[int, bool]]:
         return lambda row: (

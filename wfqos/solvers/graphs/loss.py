@@ -53,7 +53,8 @@ class Loss:
         if spare < 0:
             return np.full(len(low), -math.inf)
         high = np.full(len(low), math.inf)
-        high = low + np.divide(spare, self.slopes, out=high, where=self.slopes > 0)
+        np.divide(spare, self.slopes, out=high, where=self.slopes > 0)
+        high += low
         for variable in self.rewards:
             if spare < -parts[variable]:
                 high[variable] = low[variable] - math.log1p(spare / parts[variable])

@@ -43,7 +43,7 @@ class Entries(NamedTuple):
         return Entries(self.row[kept], self.column[kept], self.value[kept])
 
     def joined(self, more: Entries) -> Entries:
-        return Entries(*map(np.concatenate, zip(self, more, strict=True)))
+        return Entries._make(map(np.concatenate, zip(self, more, strict=True)))
 
 
 def _no_entries() -> Entries:
@@ -149,8 +149,9 @@ class Program:
         """Each task must keep one. A term's least value moves into its row's constant."""
         terms = self.terms.where(kept[self.terms.column])
         terms = terms._replace(column=(np.cumsum(kept) - 1)[terms.column])
-        task, service, position, kind = (own[kept] for own in self.options)
-        narrow = replace(self, options=Options(task, service, position, kind), terms=terms)
+        narrow = replace(
+            self, options=Options._make(own[kept] for own in self.options), terms=terms
+        )
         starts = narrow.term_starts
         sizes = np.diff(starts, append=len(terms.row))
         least, most = (f.reduceat(terms.value, starts) for f in (np.minimum, np.maximum))

@@ -102,7 +102,7 @@ class _Proof:
         program, is_used = self._program, self._root.solution.weights > SOME_WEIGHT
         is_undecided = program.counts(is_used) != 1
         if tree := self._tree(is_used | is_undecided[program.options.task]):
-            tree.run(2 * np.count_nonzero(is_undecided) + _TURN)
+            tree.run(2 * int(is_undecided.sum()) + _TURN)
 
     def _improve(self, is_far: bool) -> None:
         """While the proof is far off, a neighbourhood that has a better binding earns a turn."""

@@ -81,7 +81,7 @@ class Relaxation:
             if highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit:
                 break
         found = highs.getSolution()
-        weights, heads = 1.0 * narrowed.live, self.program.heads
+        weights, heads = narrowed.live.astype(float), self.program.heads
         if not (found.value_valid and found.dual_valid):
             highs.clearSolver()
             return Solution(weights, narrowed.low, np.zeros(len(heads)))

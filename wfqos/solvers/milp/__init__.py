@@ -8,11 +8,8 @@ from wfqos.arrays import Indices
 from wfqos.problem.dominance import undominated_services
 from wfqos.problem.screening import promising_services
 from wfqos.solvers.climbing import climb_from_best, find_feasible
-from wfqos.solvers.counts import search_with_counts
-from wfqos.solvers.failures import search_with_failures
 from wfqos.solvers.graphs import NotLinearError, search_graph
 from wfqos.solvers.search import Search
-from wfqos.solvers.tails import search_distributions
 
 __all__ = ["milp"]
 
@@ -24,13 +21,20 @@ def milp(search: Search) -> None:
     """A mixed-integer model of any workflow, task graphs included. Distributions go to `tails`."""
     search.model.objective.require_linear("milp")
     if search.model.count_rules and (search.model.acts_on_failures or search.model.has_statistics):
+        from wfqos.solvers.counts import search_with_counts
+
         search_with_counts(search, milp)
         return
     if search.model.acts_on_failures:
+        from wfqos.solvers.failures import search_with_failures
+
         search_with_failures(search, milp)
         return
     candidates = undominated_services(search.model)
     if search.model.has_statistics:
+        with search.off_the_clock():
+            from wfqos.solvers.tails import search_distributions
+
         search_distributions(search, candidates)
         return
     find_feasible(search, candidates, climbs=1 if len(candidates) < _FEWEST_TO_CLIMB else 3)
