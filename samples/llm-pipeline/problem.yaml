@@ -1,6 +1,5 @@
 # Which model for each step of a pipeline that answers support questions?
-# The models and their figures are made up. Latencies are in milliseconds and costs in dollars
-# per call. The workflow's accuracy is the mean over its calls.
+# The models and their figures are made up. The workflow's accuracy is the mean over its calls.
 workflow: pipeline.bpel
 services: services.csv
 minimize: cost

@@ -26,6 +26,11 @@ def test_a_branch_goes_by_its_label_and_its_target():
     assert list(found["Legible?"]) == ["yes, to fork", "no, to Enhance scans"]
 
 
+def test_a_state_is_a_target_even_if_it_only_waits():
+    found = branches(wq.read_workflow(ROOT / "samples/video-step-functions/video.asl.json"))
+    assert list(found["Finished?"]) == ["to Decorate", "to Alert", "otherwise, to Pause"]
+
+
 def test_branches_that_look_alike_can_be_told_apart():
     alike = (wq.sequence("a", last) for last in "bc")
     workflow = wq.switch(*alike, wq.delay(0), wq.throw("late"), name="x")

@@ -71,12 +71,11 @@ class ArcNames:
         first = self.steps[arc.target]
         for step in (first, *self.onward(first)):
             activity = step.activity
-            name = activity.task if isinstance(activity, Task) else activity.name
-            if name and name != step.id:
+            if name := activity.task if isinstance(activity, Task) else activity.name:
                 return name
         if isinstance(activity, Delay) and not self.leaving[step.id]:
-            return name or "the end"
-        return name or _first_work(activity) or step.id
+            return "the end"
+        return _first_work(activity) or step.id
 
 
 def _first_work(body: Activity) -> str | None:
