@@ -23,7 +23,10 @@ def test_a_branch_goes_by_its_label_and_its_target():
     found = branches(wq.read_workflow(ROOT / "samples/claims-bpmn/claims.bpmn"))
     assert found["Covered?"] == {"yes, to Pay out": 0.5, "no, to Write to customer": 0.5}
     assert list(found) == ["Legible?", "Improved?", "Covered?"]
-    assert list(found["Legible?"]) == ["yes, to fork", "no, to Enhance scans"]
+    assert list(found["Legible?"]) == [
+        "yes, to Score fraud risk and Estimate damage",
+        "no, to Enhance scans",
+    ]
 
 
 def test_a_state_is_a_target_even_if_it_only_waits():

@@ -26,8 +26,9 @@ from wfqos.solvers.result import Result, search_line, verdict
 from wfqos.version import __version__
 from wfqos.workflow.drawing.svg import svg_of
 
-# The reasons get half as long as the search took, within these bounds, and the front half of that.
 SECONDS_TO_EXPLAIN, _MOST_SECONDS = 0.6, 10.0
+# Searches among few bindings end by themselves, and a busy machine is not to cut them short.
+_FEW_BINDINGS, _SECONDS_IF_FEW = 100_000, 3.0
 # A search for the front takes this long for each candidate before it finds anything.
 _SECONDS_A_CANDIDATE = 1e-5
 _SECONDS_TO_RENDER_A_TASK = 2e-4
@@ -90,7 +91,7 @@ def page_html(
     def left() -> float:
         return max(end - time.perf_counter(), 0.0)
 
-    patience = min(max(result.seconds / 2, SECONDS_TO_EXPLAIN), _MOST_SECONDS)
+    patience = _patience(problem, result)
     explanation = explanation or explain(problem, result, time_limit=min(0.5 * left(), patience))
     file, size = problem.workflow.root.place.file, int(problem.model.sizes.sum())
     drawing = _drawing(problem, result, explanation, 0.6 * left())
@@ -116,6 +117,13 @@ def page_html(
         runs=runs,
         version=__version__,
     )
+
+
+def _patience(problem: Problem, result: Result) -> float:
+    """The seconds for the reasons. The front gets half as many."""
+    is_small = math.prod(problem.model.sizes.tolist()) <= _FEW_BINDINGS
+    least = _SECONDS_IF_FEW if is_small else SECONDS_TO_EXPLAIN
+    return min(max(result.seconds / 2, least), _MOST_SECONDS)
 
 
 def _unless_refused(

@@ -26,7 +26,7 @@ _FEWEST_RUNS, _MOST_RUNS = 100, 50_000
 _USUAL_CALLS, _MOST_CALLS = 5e5, 1e7
 # On the safe side of what a simulation takes: for each call, and once for each task.
 _SECONDS_A_CALL, _SECONDS_A_TASK = 4e-7, 4e-4
-_MORE_TIME = "`wfqos pareto` searches for longer."
+_MORE_TIME = "The command wfqos pareto searches for longer."
 
 
 def trade_off(problem: Problem, result: Result, seconds: float) -> Section:
@@ -35,7 +35,7 @@ def trade_off(problem: Problem, result: Result, seconds: float) -> Section:
     if not result.feasible:
         return Section(TRADE_OFF, ["Left out: no choice that keeps every constraint was found."])
     if not seconds:
-        return Section(TRADE_OFF, ["Left out: there was no time. `wfqos pareto` works it out."])
+        return Section(TRADE_OFF, [f"Left out: there was no time. {_MORE_TIME}"])
     front = sketch_front(problem, result.binding, seconds)
     if len(front.points) < (1 if front.exact else 2):
         line = f"Left out: no two points of it were found in {number(seconds, 2)} s. {_MORE_TIME}"
@@ -55,7 +55,7 @@ def simulated_runs(problem: Problem, result: Result, seconds: float) -> Section:
     calls_in_time = (seconds - _SECONDS_A_TASK * len(problem.tasks)) / _SECONDS_A_CALL
     usual = max(affordable_runs(problem, _USUAL_CALLS, _MOST_RUNS), _FEWEST_RUNS)
     if (runs := affordable_runs(problem, calls_in_time, usual)) < _FEWEST_RUNS:
-        return Section(RUNS, ["Left out: there was no time. `wfqos validate` simulates them."])
+        return Section(RUNS, ["Left out: there was no time. The command wfqos validate does it."])
     runs = int(float(f"{runs:.2g}"))
     found = validate(problem, result.binding, runs=runs)
     lines = [f"{counted(runs, 'run')} with these services.", *validation.differences(found)]

@@ -13,6 +13,7 @@ from wfqos.workflow.order import walk_in_order
 
 # YAML reads no key of more than 1,024 characters, escapes included.
 _LONGEST_NAME = 160
+_MOST_GATEWAYS_PASSED, _MOST_TARGETS = 2, 3
 
 
 @dataclass(frozen=True)
@@ -66,16 +67,30 @@ class ArcNames:
             step = self.steps[self.leaving[step.id][0].target]
             yield step
 
-    def _target(self, arc: Arc) -> str:
-        """A gateway that merges flows seldom has a name, so the step after it stands in."""
+    def _target(self, arc: Arc, depth: int = _MOST_GATEWAYS_PASSED) -> str:
+        """Gateways seldom have names, so the steps after them stand in."""
         first = self.steps[arc.target]
         for step in (first, *self.onward(first)):
-            activity = step.activity
-            if name := activity.task if isinstance(activity, Task) else activity.name:
+            if name := _own_name(step):
                 return name
-        if isinstance(activity, Delay) and not self.leaving[step.id]:
+        if not isinstance(step.activity, Delay):
+            return _first_work(step.activity) or step.id
+        if not (arcs := self.leaving[step.id]):
             return "the end"
-        return _first_work(activity) or step.id
+        joiner = " and " if step.split is Gate.PARALLEL else " or "
+        after = [self._target(own, depth - 1) for own in arcs[:_MOST_TARGETS] if depth]
+        return joiner.join(
+            dict.fromkeys(after + ["more"] * bool(arcs[_MOST_TARGETS:] or not depth))
+        )
+
+
+def _own_name(step: Step) -> str | None:
+    activity = step.activity
+    if isinstance(activity, Task):
+        return activity.task
+    # A gateway with no name has been given its id, whereas a state's id is its name.
+    is_id = activity.name == step.id and f"{activity.element}".endswith("Gateway")
+    return None if is_id else activity.name
 
 
 def _first_work(body: Activity) -> str | None:
