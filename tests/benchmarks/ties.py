@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import wfqos as wq
-from wfqos.solvers.run import further_solver, run, stop_rule
+from wfqos.solvers.run import run, stop_rule, tie_breaker
 
 
 def timed(search):
@@ -32,7 +32,7 @@ def main():
         if options.minimize:
             problem = problem.replace(minimize=options.minimize, constraints=[])
         search = partial(run, problem.model, options.solver, stop_rule(time_limit=options.seconds))
-        settling = partial(search, further=further_solver(options.solver, None))
+        settling = partial(search, ties=tie_breaker(options.solver, None))
         settling()  # Loads the kernels.
         (plain, before), (settled, after) = timed(search), timed(settling)
         moved = [

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from wfqos.solvers.auto import auto
 from wfqos.solvers.result import UNSETTLED, Result, Status
 from wfqos.solvers.run import run, stop_rule
 from wfqos.solvers.search import Callback, Search, StopRule
+from wfqos.solvers.ties import TieBreaker
 from wfqos.solvers.ties.models import aiming_at
 
 
@@ -43,12 +45,15 @@ class Budget:
         start: Bindings | None = None,
         callback: Callback | None = None,
         most: float = math.inf,
-        settles_ties: bool = False,
+        ties: Literal["none", "seen", "all"] = "none",
     ) -> Result:
-        """Solves within a share of the time left, and `most` seconds. Ctrl-C uses up all time."""
+        """Solves within a share of the time left, and `most` seconds. Ctrl-C uses up all time.
+
+        It settles no `ties`, those that are seen without a search, or all.
+        """
         stop = StopRule(time_limit=min(share * self.left, most))
-        further = self._auto if settles_ties else None
-        return run(model, self._auto, stop, start=start, callback=callback, further=further)
+        breaker = None if ties == "none" else TieBreaker(self._auto, ties == "all")
+        return run(model, self._auto, stop, start=start, callback=callback, ties=breaker)
 
     def _auto(self, search: Search) -> None:
         origin = time.perf_counter() - search.seconds

@@ -107,9 +107,7 @@ def replan(
     before = _by_task(problem, current)
     numbers = _numbers(model, before)
     start = np.where(numbers < 0, locally_best(model), numbers)
-    result = budget.solve(
-        _counting_changes(model, numbers, max_changes), 1, start, settles_ties=True
-    )
+    result = budget.solve(_counting_changes(model, numbers, max_changes), 1, start, ties="all")
     result = _reviewed(problem, replace(result, seconds=budget.spent))
     changes = tuple(
         ServiceChange(task, before.get(task), result.binding[task], bool(number < 0))

@@ -1,7 +1,9 @@
 """wfqos solve"""
 
 import math
+import sys
 import time
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from wfqos.analysis.explanation import Explanation
     from wfqos.problem.problem import Problem
     from wfqos.solvers.result import Result
+    from wfqos.solvers.search import Callback
 
 _SECONDS_TO_EXPLAIN = 10.0
 # Of a time limit, the search leaves some for the reasons, and they leave some for the page.
@@ -81,7 +84,6 @@ def solve(
     from wfqos.formats.text import write_new
     from wfqos.problem.evaluation import service_numbers
     from wfqos.report.files import check_output
-    from wfqos.report.terminal import live_progress, print_result
 
     if csv and report and csv.resolve() == report.resolve():
         raise InputError("this file is named twice", Place(str(csv)), "Choose another name.")
@@ -96,7 +98,7 @@ def solve(
     deadline = time.perf_counter() + (math.inf if time_limit is None else time_limit)
     if time_limit and (explain or report):
         time_limit *= _SHARE_TO_SEARCH
-    with live_progress(problem) as show:
+    with _progress(problem) as show:
         result = wq.solve(
             problem,
             solver,
@@ -124,7 +126,10 @@ def solve(
             seconds = _left(deadline) * (_SHARE_TO_EXPLAIN if report else 1)
             explanation = wq.explain(problem, result, time_limit=min(seconds, _SECONDS_TO_EXPLAIN))
         if report:
-            write_new(report, _page(problem, result, explanation, deadline), overwrite=force)
+            from wfqos.report.page import page_html
+
+            page = page_html(problem, result, explanation, time_limit=_left(deadline))
+            write_new(report, page, overwrite=force)
             say(f"Wrote {report}.")
     except (InputError, KeyboardInterrupt) as error:
         # The answer that the search found is not to be lost with it.
@@ -133,31 +138,34 @@ def solve(
     if as_json:
         print_json(result.to_dict() | ({"explanation": explanation} if explanation else {}))
     else:
-        print_result(problem, result)
-    if explanation and not as_json:
+        _print(problem, result, explanation, explain)
+    raise typer.Exit(status)
+
+
+def _progress(problem: "Problem") -> "AbstractContextManager[Callback | None]":
+    if not sys.stderr.isatty():
+        return nullcontext()
+    from wfqos.report.terminal import live_progress
+
+    return live_progress(problem)
+
+
+def _print(
+    problem: "Problem", result: "Result", reasons: "Explanation | None", in_full: bool
+) -> None:
+    from wfqos.report.terminal import print_result
+
+    print_result(problem, result)
+    if reasons:
         from wfqos.report.reasons import answer_sections
         from wfqos.report.text import print_sections
 
-        sections = answer_sections(problem, explanation, result.feasible)
-        print_sections(sections if explain else sections[:1])
-    raise typer.Exit(status)
+        sections = answer_sections(problem, reasons, result.feasible)
+        print_sections(sections if in_full else sections[:1])
 
 
 def _left(deadline: float) -> float:
     return max(deadline - time.perf_counter(), 0.0)
-
-
-def _page(
-    problem: "Problem", result: "Result", reasons: "Explanation | None", deadline: float
-) -> str:
-    from wfqos.analysis.explanation import explain
-    from wfqos.report.page import SECONDS_TO_EXPLAIN, page_html
-
-    if reasons is None:
-        seconds = min(_SHARE_TO_EXPLAIN * _left(deadline), SECONDS_TO_EXPLAIN)
-        reasons = explain(problem, result, time_limit=seconds)
-    seconds_left = _left(deadline) if deadline < math.inf else None
-    return page_html(problem, result, reasons, time_limit=seconds_left)
 
 
 def _parameters(settings: list[str]) -> dict[str, str]:

@@ -17,10 +17,10 @@ from wfqos.problem.evaluation import assess
 from wfqos.problem.model import Model
 from wfqos.problem.tails import tails_of
 from wfqos.solvers.local import locally_best
-from wfqos.solvers.registry import Solver, configured, solver_named
+from wfqos.solvers.registry import Solver, configured
 from wfqos.solvers.result import INTERRUPTED, OPTIMAL_GAP, UNSETTLED, FrozenDict, Result, Status
 from wfqos.solvers.search import Callback, Search, SearchOver, StopRule, relative_gap
-from wfqos.solvers.ties import Settlement
+from wfqos.solvers.ties import Settlement, TieBreaker
 from wfqos.solvers.ties.ranking import ties_with
 
 # The solvers that settle ties, and the one that does the further searches for each.
@@ -54,30 +54,30 @@ def run(
     parameters: Mapping[str, Any] | None = None,
     start: Bindings | None = None,
     callback: Callback | None = None,
-    further: Callable[[Search], None] | None = None,
+    ties: TieBreaker | None = None,
 ) -> Result:
     """A solver sees only the services that the restrictions allow, and the measures that count.
 
-    If there is a solver for `further` searches, ties are settled.
+    Ties stay as the solver leaves them, unless there is a breaker for them.
     """
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"the seed cannot be {seed!r}", cure="Give a whole number of 0 or more.")
     optimise = configured(solver, parameters or {})
     allowed, is_hopeless = _allowed_services(model)
-    space = replace(model if further else model.essential(), restrictions=())
+    space = replace(model if ties else model.essential(), restrictions=())
     space = space.narrowed(allowed) if model.restrictions else space
-    own_stop = replace(stop, time_limit=_SHARE_TO_SEARCH * stop.time_limit) if further else stop
-    search = Search(space.essential() if further else space, own_stop, seed, callback)
+    own_stop = replace(stop, time_limit=_SHARE_TO_SEARCH * stop.time_limit) if ties else stop
+    search = Search(space.essential() if ties else space, own_stop, seed, callback)
     search.start = None if start is None else _renumbered(start, allowed, search.model)
-    search.wants_optima = further is not None
+    search.wants_optima = ties is not None
     try:
         _search(search, optimise)
     except KeyboardInterrupt:
         search.was_interrupted = True
     found, unsettled = _with_idle_tasks_chosen(search), list[str]()
-    if further:
+    if ties:
         search.stop = stop
-        found, unsettled = _settled(search, space, found, further)
+        found, unsettled = _settled(search, space, found, ties)
     seconds = search.seconds
     if is_hopeless:
         search.bound = -math.inf
@@ -88,21 +88,19 @@ def run(
     return replace(result, notes=(*result.notes, *notes))
 
 
-def further_solver(
-    solver: str | Solver, parameters: Mapping[str, Any] | None
-) -> Callable[[Search], None] | None:
+def tie_breaker(solver: str | Solver, parameters: Mapping[str, Any] | None) -> TieBreaker | None:
     """What settles a solver's ties; None for a heuristic, which stays as it was published."""
     if not (isinstance(solver, str) and solver in _SETTLED_BY):
         return None
-    is_same = _SETTLED_BY[solver] == solver
-    return configured(solver, parameters or {}) if is_same else solver_named(_SETTLED_BY[solver])
+    own = parameters if parameters and _SETTLED_BY[solver] == solver else {}
+    return TieBreaker(configured(_SETTLED_BY[solver], own))
 
 
 def _settled(
-    search: Search, model: Model, found: Bindings, solver: Callable[[Search], None]
+    search: Search, model: Model, found: Bindings, ties: TieBreaker
 ) -> tuple[Bindings, list[str]]:
     """The best of the bindings that tie with the one found, and the measures left open."""
-    settlement = Settlement(search, model, found, solver)
+    settlement = Settlement(search, model, found, ties)
     try:
         if not search.was_interrupted:
             settlement.run()

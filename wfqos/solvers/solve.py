@@ -15,7 +15,7 @@ from wfqos.problem.problem import Problem
 from wfqos.solvers.registry import Solver
 from wfqos.solvers.result import INTERRUPTED, Result, Status
 from wfqos.solvers.review import confirm, true_mean_notes
-from wfqos.solvers.run import further_solver, run, stop_rule
+from wfqos.solvers.run import run, stop_rule, tie_breaker
 from wfqos.solvers.search import Callback, StopRule
 
 AUTO_TIME_LIMIT = 60.0
@@ -67,9 +67,9 @@ def solve(
     if time_limit is None and solver == "auto":
         time_limit = AUTO_TIME_LIMIT
     stop = stop_rule(time_limit=time_limit, evaluations=evaluations, stagnation=stagnation, gap=gap)
-    further = further_solver(solver, parameters)
+    ties = tie_breaker(solver, parameters)
     search = partial(
-        run, solver=solver, seed=seed, parameters=parameters, callback=callback, further=further
+        run, solver=solver, seed=seed, parameters=parameters, callback=callback, ties=ties
     )
     first = None if start is None else service_numbers(problem, start)
     result = search(problem.model, stop=stop, start=first)

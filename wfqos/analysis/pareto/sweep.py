@@ -7,6 +7,7 @@ point found splits its zones, and the front is complete when all are proved empt
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -16,15 +17,18 @@ from wfqos.analysis.pareto.filtering import unbeaten
 from wfqos.analysis.pareto.records import Candidates
 from wfqos.analysis.questions import Budget, is_settled, numbers_of
 from wfqos.arrays import Bindings, Floats
-from wfqos.problem.model import Limit, Model, Objective
+from wfqos.problem.model import Limit, Model, Objective, Values
 from wfqos.problem.probes import figure_range
 from wfqos.solvers.result import Progress, Result, Status
+from wfqos.solvers.ties.models import rough_range
 
 # A corner must exceed a value by this share to tell a new point from rounding.
 _STEP = 1e-10
 # A search may take the first share of the time, and the second while its gap is wide.
 _USUAL_SHARE, _LARGEST_SHARE, _WIDE_GAP = 0.08, 0.15, 0.01
 _MOST_TRIES = 3
+# For more services, bounding a figure over all their distributions takes too long.
+_MOST_BOUNDED = 200
 _BREEDING_SHARE, _GENERATIONS, _BROOD, _SLOW_BROOD = 0.02, 40, 300, 4
 # A start that lies this far from all points found, as a share of a curve or a surface, fills a gap.
 _FAR = {2: 0.04, 3: 0.12}
@@ -57,9 +61,12 @@ class Sweep:
         space = model.essential()
         self._signs = dict(model.objective.coefficients)
         self._evaluate, self._is_slow = space.evaluator(0), space.has_statistics
-        self._lowest, self._highest = np.array([self._ends(name) for name in self._signs]).T
+        is_rough = self._is_slow and model.sizes.sum() > _MOST_BOUNDED
+        ends = [(rough_range if is_rough else figure_range)(model, name) for name in self._signs]
+        signs = np.array([[sign] for sign in self._signs.values()])
+        self._lowest, self._highest = np.sort(signs * ends).T
         self._spans = np.where(self._highest > self._lowest, self._highest - self._lowest, 1.0)
-        if space.acts_on_failures:
+        if is_rough or space.acts_on_failures:
             # The ends are those of a few bindings, which gives a scale but no bound.
             self._lowest[:], self._highest[:] = -np.inf, np.inf
         self._starts, self._start_merits = starts[:0], np.zeros((0, len(self._signs)))
@@ -141,11 +148,16 @@ class Sweep:
 
         start = None if best is None else self._starts[best]
         result = self._budget.solve(
-            model, 1, start, is_enough, _LARGEST_SHARE * seconds, self._settles_ties
+            model,
+            1,
+            start,
+            is_enough,
+            _LARGEST_SHARE * seconds,
+            "seen" if self._settles_ties else "none",
         )
         if result.feasible:
             numbers = numbers_of(model, result.binding)
-            self._merits = np.vstack([self._merits, self._merits_of(numbers[np.newaxis])])
+            self._merits = np.vstack([self._merits, self._merits_of(result.qos)])
             self._found.append((numbers, result.status is Status.OPTIMAL, is_settled(result)))
             self._add_starts(numbers[np.newaxis])
         return result
@@ -162,8 +174,10 @@ class Sweep:
             self._add_starts(np.where(self._chance.random(first.shape) < shares, first, second))
 
     def _add_starts(self, bindings: Bindings) -> None:
-        feasible = bindings[self._model.violation(bindings, self._evaluate(bindings)) == 0]
-        merits = np.vstack([self._start_merits, self._merits_of(feasible)])
+        values = self._evaluate(bindings)
+        is_feasible = self._model.violation(bindings, values) == 0
+        feasible = bindings[is_feasible]
+        merits = np.vstack([self._start_merits, self._merits_of(values)[is_feasible]])
         rows = unbeaten(merits)
         self._starts, self._start_merits = np.vstack([self._starts, feasible])[rows], merits[rows]
 
@@ -194,12 +208,7 @@ class Sweep:
         distances = np.linalg.norm((self._merits - merits) / self._spans, axis=1)
         return bool((distances > _FAR[len(merits)]).all())
 
-    def _ends(self, name: str) -> Floats:
-        ends = figure_range(self._model, name)
-        return np.sort(self._signs[name] * np.array(ends))
-
-    def _merits_of(self, bindings: Bindings) -> Floats:
-        values = self._evaluate(bindings)
+    def _merits_of(self, values: Values | Mapping[str, float]) -> Floats:
         return np.column_stack([sign * values[name] for name, sign in self._signs.items()])
 
 

@@ -39,7 +39,7 @@ def with_ties_settled(
                 break
             held = holding(model, bindings[row], others)
             aimed = aiming_at(held, first, direction(model, first) > 0)
-            result = budget.solve(aimed, 1, bindings[row], settles_ties=True)
+            result = budget.solve(aimed, 1, bindings[row], ties="all")
             better = numbers_of(model, result.binding)
             patience -= result.seconds * (better == bindings[row]).all()
             bindings[row], settled[row] = better, is_settled(result)

@@ -62,6 +62,15 @@ def rewarding(model: Model, measure: str, weight: float) -> Model:
     return replace(model, objective=rewarded)
 
 
+def rough_range(model: Model, measure: str) -> tuple[float, float]:
+    """A scale but no bound: the measure with each task's lowest figure, and with its highest."""
+    aimed = replace(aiming_at(model, measure, True), limits=()).essential()
+    figures = model.figures[model.measures[measure].attribute.name]
+    rows = np.array([[own.argmin() for own in figures], [own.argmax() for own in figures]])
+    values = aimed.evaluator(0)(rows)[measure]
+    return float(values.min()), float(values.max())
+
+
 def counting(model: Model, name: str, marks: Iterable[Floats]) -> Model:
     """The model with one more measure, to be kept low: the sum of the chosen services' marks."""
     tables: Mapping[Leaf, Floats] = {

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,11 @@ from wfqos.expressions.nodes import leaves_of
 from wfqos.expressions.variables import has_statistics
 from wfqos.problem.evaluation import assess
 from wfqos.problem.model import Model
-from wfqos.problem.probes import figure_range
 from wfqos.solvers.exhaustive import exhaustive
 from wfqos.solvers.result import OPTIMAL_GAP
 from wfqos.solvers.search import Search, SearchOver
 from wfqos.solvers.swaps import equal_services
-from wfqos.solvers.ties.models import aiming_at, counting, holding, rewarding
+from wfqos.solvers.ties.models import aiming_at, counting, holding, rewarding, rough_range
 from wfqos.solvers.ties.ranking import direction, first_best, ties_with
 
 # So few bindings are sooner tried again than searched; fewer where each takes milliseconds.
@@ -36,6 +36,13 @@ _REWARD_FOR_CHANGE = 4 * OPTIMAL_GAP
 _KEPT = " kept"
 
 
+class TieBreaker(NamedTuple):
+    """The solver for further searches, and whether it looks for ties that no single swap shows."""
+
+    solver: Callable[[Search], None]
+    is_thorough: bool = True
+
+
 class Settlement:
     """Improves `binding` in the time and the evaluations that its search has left.
 
@@ -45,15 +52,16 @@ class Settlement:
     """
 
     def __init__(
-        self, search: Search, model: Model, binding: Bindings, solver: Callable[[Search], None]
+        self, search: Search, model: Model, binding: Bindings, breaker: TieBreaker
     ) -> None:
-        """`model` has the search's services and all measures. `solver` does further searches."""
-        self._search, self._solver = search, solver
+        """`model` has the search's services and all measures."""
+        self._search = search
+        self._solver, self._is_thorough = breaker
         self._model, self._best = model, binding
         self._kept: list[Indices] | None = None
         self._is_optimal = search.incumbent > -math.inf and search.is_proved
         self._aims = [name for name in model.objective.coefficients if self._varies(name)]
-        is_fixed = self._is_optimal and len(self._aims) == 1
+        is_fixed = search.incumbent > -math.inf and len(self._aims) == 1
         self._order = [
             n for n in model.then if self._varies(n) and not (is_fixed and n in self._aims)
         ]
@@ -99,6 +107,8 @@ class Settlement:
         before, is_last, is_sure = self._best, name == self._order[-1], name == self.open[0]
         self._look_briefly()
         is_tied = self._has_equal_swap(level)
+        if not (is_tied or self._is_thorough):
+            return False
         if not (is_tied or is_last):
             is_tied, is_alone = self._probe(level)
             if is_alone:
@@ -119,7 +129,7 @@ class Settlement:
 
     def _tidy(self) -> None:
         """For a binding that is not proved the best, and for the nearest miss."""
-        if self._search.evaluations >= self._search.stop.evaluations:
+        if not self._is_thorough or self._search.evaluations >= self._search.stop.evaluations:
             return
         self._look_briefly()
         until = self._until
@@ -146,7 +156,7 @@ class Settlement:
             asked = self._ask(self._aimed(name, done), self._solver)
             return asked if asked.is_proved else None
         model = holding(self._model, self._best, done)
-        low, high = figure_range(model, name)
+        low, high = rough_range(model, name)
         span = high - low if low < high < math.inf else 1.0
         weight = _FIRST_REWARD * self._scale(model) / span
         asked, weight = self._ask_with_reward(model, name, weight, span)
