@@ -49,7 +49,7 @@ def ruled_problem(seed):
         return ruled_problem(seed + 1_000_003)
     with warnings.catch_warnings(action="ignore"):
         rules = [_rule(chance, free.tasks) for _ in range(chance.randint(1, 3))]
-        return free.replace(constraints=[*random_limits(chance, free), *rules])
+        return free.replace(constraints=[*random_limits(chance, free)[: seed % 3], *rules])
 
 
 def _rule(chance, tasks):

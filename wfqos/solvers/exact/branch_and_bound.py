@@ -109,10 +109,10 @@ class BranchAndBound:
         if subproblem.bound <= self._cutoff:
             return []
 
-        if chosen := self._worthwhile_branching(completion, on_bottleneck):
-            return chosen.children()
         if self._tree.pair_rules and (children := branching.on_broken_rule(Spread(completion))):
             return children
+        if chosen := self._worthwhile_branching(completion, on_bottleneck):
+            return chosen.children()
 
         if not (has_searched or subproblem.effort.margin):
             self._heuristics.run_quick_if_due(completion, self._step)

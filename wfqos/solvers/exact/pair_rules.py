@@ -23,7 +23,8 @@ class PairTables(NamedTuple):
     def broken(self, starts: Integers, choices: Integers) -> Mask:
         """By choice and rule."""
         first, second = (choices[:, leaves] - starts[leaves] for leaves in self.leaves.T)
-        return ~self.allowed[self.offsets + first * np.diff(starts)[self.leaves[:, 1]] + second]
+        rows = first * np.diff(starts)[self.leaves[:, 1]]
+        return np.asarray(~self.allowed[self.offsets + rows + second])
 
 
 def pair_tables(rules: Sequence[PairRule], first_leaf: Integers) -> PairTables:

@@ -16,6 +16,8 @@ from wfqos.solvers.exact.tree import Tree
 # The least score is lowered by this share of its terms, and strictly even if they are all 0.
 _ROUNDING = 1e-9
 _TINY = 1e-300
+# A bound is raised by this share of its terms.
+_BOUND_ROUNDING = 2e-14
 
 
 class InfeasibleError(Exception):
@@ -47,6 +49,7 @@ class Presolved:
             pass
         self._cap_bottlenecks()
         self._linearise_score()
+        subproblem.bound = min(subproblem.bound, self._best_corner_score())
 
     def node_values(self, choices: Integers) -> Floats:
         """By choice, node and criterion."""
@@ -107,6 +110,12 @@ class Presolved:
         least = self.slopes * self.lows
         size = abs(self.constant) + np.abs(least).sum() + np.abs(self.intercepts).sum()
         self.least_score = float(self.constant + least.sum() - _ROUNDING * size - _TINY)
+
+    def _best_corner_score(self) -> float:
+        """With every criterion at its best: the optimum, where one service is best in all."""
+        terms = self.slopes * self.highs
+        size = abs(self.constant) + np.abs(terms).sum() + np.abs(self.intercepts).sum()
+        return float(self.constant + terms.sum() + _BOUND_ROUNDING * size)
 
 
 def _arc_consistent(tree: Tree, domain: Mask, run: KernelRunner) -> Mask:

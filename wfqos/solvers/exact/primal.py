@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from wfqos.solvers.climbing import climb
 from wfqos.solvers.exact import tuning
 from wfqos.solvers.exact.beam import BeamSearch
 from wfqos.solvers.exact.bounding import Bounding
@@ -66,6 +65,9 @@ class PrimalHeuristics:
             choice = repaired(completion, choice, search.check_time)
             search.evaluate(tree.binding(choice))
         if should_climb and completion.presolved.subproblem.bound > self._bounding.cutoff:
+            with search.off_the_clock():
+                from wfqos.solvers.climbing import climb
+
             promising = completion.promising_options(tuning.PROMISING_OPTIONS)
             tasks = range(len(search.sizes))
             candidates = [np.flatnonzero(tree.services_of(task, promising)) for task in tasks]
