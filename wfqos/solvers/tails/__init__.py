@@ -10,15 +10,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 from wfqos.arrays import Indices
-from wfqos.attributes import Kind
 from wfqos.problem.dominance import undominated_services
-from wfqos.problem.model import Objective
-from wfqos.problem.screening import promising_services
-from wfqos.solvers.climbing import keep_climbing
+from wfqos.solvers.climbing import keep_climbing, within_reach
 from wfqos.solvers.counts import search_with_counts
 from wfqos.solvers.exhaustive import try_all
 from wfqos.solvers.parameters import MEMORY_MB, memory_bytes
@@ -31,6 +27,8 @@ __all__ = ["refine", "search_distributions", "tails"]
 _FEW = 150
 # So many are worth evaluating one by one, if there is no better way to a proof.
 _FEW_AT_A_PINCH = 20_000
+# With so many tasks a proof is far off, and a few climbs give better bindings than early sweeps.
+_FEWEST_TO_CLIMB, _CLIMBS, _SHARE_TO_CLIMB = 21, 4, 0.2
 
 
 def tails(search: Search, *, memory_mb: float = MEMORY_MB) -> None:
@@ -67,7 +65,11 @@ def refine(
     """Whether it has done all that can be done, within at most `seconds` of the search's time."""
     if len(candidates) < 2:
         return False
-    candidates = _within_reach(search, candidates)
+    candidates, began = within_reach(search, candidates), search.seconds
+    if len(candidates) >= _FEWEST_TO_CLIMB:
+        until = began + _SHARE_TO_CLIMB * min(seconds, search.seconds_left)
+        keep_climbing(search, candidates, lambda: search.seconds > until, _CLIMBS, patience=1)
+        seconds -= search.seconds - began
     with search.off_the_clock():
         from wfqos.solvers.tails.refinement import Refinement
         from wfqos.solvers.tails.threads import without_blas_threads
@@ -81,17 +83,3 @@ def refine(
             return Refinement(search, candidates, most_bytes, seconds).run()
     except UnsuitableError:
         return False
-
-
-def _within_reach(search: Search, candidates: Sequence[Indices]) -> Sequence[Indices]:
-    """Without the services that break a limit on a bottleneck, which no price would keep out."""
-    model = search.model
-    kinds = {name: own.attribute.kind for name, own in model.measures.items()}
-    limits = tuple(
-        limit for limit in model.limits if kinds[limit.measure] in (Kind.BOTTLENECK, Kind.CAPACITY)
-    )
-    if not limits:
-        return candidates
-    only = replace(model, objective=Objective("", True, {}), limits=limits).essential()
-    kept = promising_services(only, list(candidates), -math.inf, search.check_time)
-    return kept if all(map(len, kept)) else candidates
