@@ -1,7 +1,11 @@
+import numpy as np
 from pytest import approx
 
 import wfqos as wq
+from tests.random_problems import BLOCKS, random_problem
+from wfqos.solvers import stand_in
 from wfqos.solvers.exact import search_tree
+from wfqos.solvers.search import Search, StopRule
 from wfqos.solvers.stand_in import start_from_stand_ins
 
 # Each stage takes its task's time by the table, and 1.5 times that in truth.
@@ -23,7 +27,26 @@ def test_the_stand_in_is_scaled_until_the_true_mean_meets_its_limit():
     result = wq.solve(problem, lambda search: start_from_stand_ins(search, search_tree))
     # All slow takes 420, so the four cheapest upgrades are needed. Each task is called twice.
     assert result.qos == approx({"response_time": 360, "cost": 2 * (14 + 1 + 2 + 3 + 4)})
-    assert (result.status, result.bound) == ("feasible", None)
+    # By the table all slow would do, which is the bound.
+    assert (result.status, result.bound) == ("feasible", approx(2 * 14))
+
+
+def relaxation_is_sound(seed):
+    """None if the problem has no relaxation."""
+    problem = random_problem(seed, 5, (*BLOCKS, "repeated", "retry", "parallel"), ["expected"])
+    model = problem.model.essential()
+    if model.is_sampled or not (relaxed := stand_in._relaxation(model)):
+        return None
+    rows = np.random.default_rng(seed).integers(model.sizes, size=(20, len(model.tasks)))
+    true, rough = (Search(own, StopRule(), 0).evaluate(rows) for own in (model, relaxed))
+    flatters = rough.score >= true.score - 1e-12 * np.abs(true.score)
+    return bool((flatters & ((rough.violation == 0) | (true.violation > 0))).all())
+
+
+def test_the_relaxation_underrates_no_binding():
+    verdicts = [relaxation_is_sound(seed) for seed in range(80)]
+    assert False not in verdicts
+    assert verdicts.count(True) > 15
 
 
 def test_the_general_solver_starts_from_the_stand_in():

@@ -14,6 +14,7 @@ from wfqos.problem.dominance import undominated_services, wanted_directions
 from wfqos.problem.model import Model
 from wfqos.solvers.exact import NotATreeError, hand_over, search_tree
 from wfqos.solvers.exhaustive import try_all
+from wfqos.solvers.graphs import is_task_graph
 from wfqos.solvers.search import Search
 
 # Up to so many bindings, trying them all beats the tree, and beats the other methods.
@@ -29,6 +30,13 @@ _FEWEST_TO_CLIMB = 13
 def auto(search: Search) -> None:
     """Tries all undominated bindings where they are few, else `exact`, `tails` or `milp`."""
     model = search.model
+    if is_task_graph(search):
+        with search.off_the_clock():
+            from wfqos.solvers.milp import milp
+
+        search.solved_by = "milp"
+        milp(search)
+        return
     if model.count_rules:
         from wfqos.solvers.counts import search_with_counts
 

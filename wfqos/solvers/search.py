@@ -137,9 +137,7 @@ class Search:
         finally:
             self._started += time.perf_counter() - paused
 
-    def aside(
-        self, model: Model, stop: StopRule, solver: Callable[[Search], None]
-    ) -> BestBinding | None:
+    def aside(self, model: Model, stop: StopRule, solver: Callable[[Search], None]) -> Search:
         """Searches another model of the same services, within this search's time."""
         other = Search(model, stop, seed=0)
         origin = other._started
@@ -148,7 +146,7 @@ class Search:
                 solver(other)
         finally:
             self._started += other._started - origin
-        return other.best
+        return other
 
     def expect(self, evaluations: float, batch: int = _CHEAP_BATCH) -> None:
         """Says how many evaluations are to come, so that large work gets the compiled evaluator.

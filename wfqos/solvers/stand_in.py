@@ -1,8 +1,9 @@
-"""A good start for true means, from the papers' rules, whose figures `exact` soon optimises."""
+"""A start and a bound for true means, from the papers' rules, which `exact` soon optimises."""
 
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
@@ -11,7 +12,18 @@ import numpy as np
 from wfqos.expressions.builder import Builder
 from wfqos.expressions.distributions.calls import Call
 from wfqos.expressions.distributions.distribution import Distribution
-from wfqos.expressions.nodes import Expression, Leaf, Max, MeanPower, Product, Sum, nodes_of
+from wfqos.expressions.nodes import (
+    Expression,
+    Leaf,
+    Max,
+    MeanPower,
+    Product,
+    Sum,
+    Tables,
+    leaves_of,
+    nodes_of,
+)
+from wfqos.expressions.tables import extremes
 from wfqos.expressions.variables import (
     Draw,
     InTurn,
@@ -22,6 +34,7 @@ from wfqos.expressions.variables import (
     has_statistics,
     is_random,
 )
+from wfqos.problem.dominance import wanted_directions
 from wfqos.problem.model import Measure, Model
 from wfqos.solvers.search import Search, StopRule
 
@@ -29,6 +42,9 @@ _ROUNDS = 6
 _SHARE_OF_TIME = 0.06
 _LONGEST_ROUND = 5.0
 _GAP = 1e-3
+# A relaxation allows for these errors of the evaluator.
+_ERROR_ON_A_GRID, _ROUNDING = 1e-3, 1e-9
+_LEAST_CHANCE = 1e-100
 # Smaller problems are soon solved without this, and must not wait for its kernels.
 _FEWEST_TASKS = 13
 
@@ -42,20 +58,59 @@ def start_from_stand_ins(search: Search, solver: Callable[[Search], None]) -> No
     scales = dict.fromkeys(model.measures, 1.0)
     tried = set()
     for _ in range(_ROUNDS):
-        stop = StopRule(min(_SHARE_OF_TIME * search.seconds_left, _LONGEST_ROUND), gap=_GAP)
-        best = search.aside(_scaled(simple, scales), stop, solver)
+        best = _solved(search, _scaled(simple, scales), solver).best
         if best is None or best.binding.tobytes() in tried:
-            return
+            break
         tried.add(best.binding.tobytes())
         search.evaluate(best.binding)
         true, rough = true_values(best.binding[None]), simple_values(best.binding[None])
         for name in scales:
             if 0 < rough[name][0] < math.inf and true[name][0] > 0:
                 scales[name] = float(true[name][0] / rough[name][0])
+    if relaxed := _relaxation(model):
+        search.prove(max(_solved(search, relaxed, solver).bound, search.incumbent))
 
 
-def _by_the_table(model: Model) -> Model | None:
-    """The model with every part at its mean; None if it has no true mean, or more than those."""
+def _solved(search: Search, model: Model, solver: Callable[[Search], None]) -> Search:
+    stop = StopRule(min(_SHARE_OF_TIME * search.seconds_left, _LONGEST_ROUND), gap=_GAP)
+    return search.aside(model, stop, solver)
+
+
+def _relaxation(model: Model) -> Model | None:
+    """A stand-in that flatters every binding, if there is one.
+
+    By Jensen's inequality, the longest of some means is at most the mean of the longest.
+    """
+    scales = dict.fromkeys(model.measures, 1.0)
+    for name, signs in wanted_directions(model).items():
+        measure = model.measures[name]
+        if measure.computed or has_statistics(measure.expression):
+            if signs != {-1}:
+                return None
+            scales[name] -= _ERROR_ON_A_GRID if has_statistics(measure.expression) else _ROUNDING
+        elif any(isinstance(node, MeanPower) for node in nodes_of(measure.expression)):
+            if signs != {1}:
+                return None
+            scales[name] += _ROUNDING
+    simple = None if model.objective.formula else _by_the_table(model, flatters=True)
+    return simple and _scaled(simple, scales)
+
+
+def _chord(build: Builder, node: MeanPower, base: Expression, tables: Tables) -> Expression:
+    """A power of the base that is never below the node, whose logarithm is convex in the base's."""
+    lowest = extremes(base, tables)[0]
+    power = float(node.passes.least)
+    if _LEAST_CHANCE < lowest < 1 - _ROUNDING:
+        at_lowest = max(float(node.combine([np.array([lowest])], 1)[0]), sys.float_info.min)
+        power = math.log(at_lowest) / math.log(lowest)
+    return build.product([(power, base)]) if power > 0 else build.one
+
+
+def _by_the_table(model: Model, flatters: bool = False) -> Model | None:
+    """The model with every part at its mean; None if it has no true mean, or more than those.
+
+    If it `flatters`, no loop is less likely to succeed than it truly is.
+    """
     build, tables = Builder(), dict(model.tables)
     roots = {name: own.computed or own.expression for name, own in model.measures.items()}
     nodes = nodes_of(*roots.values())
@@ -66,6 +121,11 @@ def _by_the_table(model: Model) -> Model | None:
         if isinstance(node, Draw):
             simple[node] = leaf = Leaf(node.task, node.attribute, node.site)
             tables[leaf] = np.array([_mean(own) for own in model.tables[node]])
+        elif flatters and isinstance(node, MeanPower):
+            is_table = len(leaves_of(node)) == 1
+            simple[node] = (
+                node if is_table else _chord(build, node, simple[node.children[0]], tables)
+            )
         elif made := _at_means(build, node, [simple[child] for child in node.children]):
             simple[node] = made
         else:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from wfqos.attributes import Attribute, Kind
 from wfqos.expressions.builder import Builder
 from wfqos.expressions.nodes import Leaf
 from wfqos.problem.model import Measure, Model, Objective
-from wfqos.solvers.search import Search, SearchOver, StopRule
+from wfqos.solvers.search import Search, StopRule
 
 Solver = Callable[[Search], None]
 
@@ -48,10 +47,7 @@ def follow_slopes(search: Search, solver: Solver) -> None:
 
 
 def _aside(search: Search, model: Model, solver: Solver, share: float) -> Search:
-    other = Search(model, StopRule(min(share * search.seconds_left, _MOST_SECONDS)), seed=0)
-    with suppress(SearchOver):
-        solver(other)
-    return other
+    return search.aside(model, StopRule(min(share * search.seconds_left, _MOST_SECONDS)), solver)
 
 
 def _linear_near(search: Search, binding: Bindings) -> Model:

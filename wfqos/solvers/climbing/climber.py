@@ -46,7 +46,8 @@ class Climber:
         self._columns = np.arange(len(candidates))
         self.binding = np.zeros(len(candidates), dtype=np.int64)
         self.go_to(start)
-        self._estimates, self._merit = Estimates(model, search.check_time), Merit(model)
+        self._estimates = Estimates(model, search.check_time)
+        self._merit = Merit(model, wants_score=search.incumbent > -np.inf)
         self._pairs = Pairs(model)
         self._pair_weights = np.ones(self._pairs.count)
         self._vendors = [

@@ -25,7 +25,7 @@ class Merit:
     A strict merit is the violation itself, and then the score.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, wants_score: bool) -> None:
         self._model, limits = model, model.limits
         names = list(model.measures)
         self._rows = [names.index(limit.measure) for limit in limits]
@@ -37,7 +37,7 @@ class Merit:
         self._shares = 1 / np.where(self._is_chance | (bounds == 0), 1.0, np.abs(bounds))
         self._units = np.ones(len(limits) + 1)
         self._weights = np.ones(len(limits))
-        self._wants_score = False
+        self._wants_score = wants_score
         # How steeply a penalty rises; None makes the merit strict.
         self.steepness: float | None = 1.0
 

@@ -28,7 +28,7 @@ _FEW = 150
 # So many are worth evaluating one by one, if there is no better way to a proof.
 _FEW_AT_A_PINCH = 20_000
 # With so many tasks a proof is far off, and a few climbs give better bindings than early sweeps.
-_FEWEST_TO_CLIMB, _CLIMBS, _SHARE_TO_CLIMB = 21, 4, 0.2
+_FEWEST_TO_CLIMB, _CLIMBS, _PATIENCE, _SHARE_TO_CLIMB = 21, 8, 3, 0.15
 
 
 def tails(search: Search, *, memory_mb: float = MEMORY_MB) -> None:
@@ -65,11 +65,10 @@ def refine(
     """Whether it has done all that can be done, within at most `seconds` of the search's time."""
     if len(candidates) < 2:
         return False
-    candidates, began = within_reach(search, candidates), search.seconds
+    candidates = within_reach(search, candidates)
     if len(candidates) >= _FEWEST_TO_CLIMB:
-        until = began + _SHARE_TO_CLIMB * min(seconds, search.seconds_left)
-        keep_climbing(search, candidates, lambda: search.seconds > until, _CLIMBS, patience=1)
-        seconds -= search.seconds - began
+        until = search.seconds + _SHARE_TO_CLIMB * search.seconds_left
+        keep_climbing(search, candidates, lambda: search.seconds > until, _CLIMBS, _PATIENCE)
     with search.off_the_clock():
         from wfqos.solvers.tails.refinement import Refinement
         from wfqos.solvers.tails.threads import without_blas_threads
