@@ -98,6 +98,7 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", default=[], metavar="LEVEL")
     parser.add_argument("--without", nargs="+", default=[], metavar="LEVEL")
     parser.add_argument("--cell", nargs="+", default=[])
+    parser.add_argument("--skip", type=int, default=0, help="leaves out the first cells")
     parser.add_argument("--every", type=int, default=1, help="takes every nth cell")
     parser.add_argument("--seed", type=int, default=0, help="of the cells and of their problems")
     parser.add_argument("--slack", type=float, default=0.02)
@@ -117,7 +118,7 @@ if __name__ == "__main__":
     for cell in WARM_UPS:
         run(planted_problem(cell)[0].model, "auto", StopRule(gap=0.2))
     search.time = SimpleNamespace(perf_counter=time.process_time)
-    times = [measure(cell, options) for cell in cells[:: options.every]]
+    times = [measure(cell, options) for cell in cells[options.skip :: options.every]]
     quick = sum(seconds <= TARGET for seconds in times)
     print(
         f"{quick} of {len(times)} within {TARGET} s; "

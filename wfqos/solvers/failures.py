@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from wfqos.arrays import Indices
-from wfqos.expressions.failures import Computed, Opaque
+from wfqos.expressions.failures import Opaque
 from wfqos.expressions.nodes import leaves_of, nodes_of
 from wfqos.problem.dominance import undominated_services
 from wfqos.problem.model import Measure
@@ -24,7 +24,8 @@ from wfqos.solvers.tails import refine
 FEW, _FEW_AT_A_PINCH = 50_000, 3_000_000
 # The same where each takes milliseconds.
 _FEW_SLOW, _FEW_COMPUTED = 300, 20_000
-_SHARE_TO_MERGE, _SHARE_FOR_CHAINS = 0.7, 0.6
+_SHARE_TO_MERGE, _SHARE_FOR_CHAINS, _SHARE_TO_CLIMB = 0.7, 0.6, 0.4
+_PATIENCE = 2
 
 
 class _TooSlowError(Exception):
@@ -35,7 +36,8 @@ def search_with_failures(
     search: Search, plain: Solver, most_bytes: float = 1e6 * MEMORY_MB
 ) -> None:
     """Enumerates small regions. If that leaves a model as without failures, `plain` takes it."""
-    search.evaluate(locally_best(search.model))
+    if not search.best:
+        search.evaluate(locally_best(search.model))
     if not (found := _merged(search)):
         _without_structure(search, undominated_services(search.model), plain)
     elif not found.model.sizes.all():
@@ -73,21 +75,22 @@ def _monotone(search: Search, plain: Solver, most_bytes: float) -> None:
 def _without_structure(search: Search, candidates: Sequence[Indices], plain: Solver) -> None:
     """Tries all bindings if they are few. Else there is a proof only by luck."""
     model = search.model
-    nodes = nodes_of(*(measure.expression for measure in model.measures.values()))
-    is_slow = model.has_statistics or any(isinstance(node, Computed) for node in nodes)
-    count = math.prod(map(len, candidates))
+    is_slow, count = search.is_slow, math.prod(map(len, candidates))
     if count > (_FEW_SLOW if is_slow else FEW) and not model.objective.formula:
-        search.evaluate(locally_best(model))
+        search.solved_by = "climbing"
+        until = search.seconds + _SHARE_TO_CLIMB * search.seconds_left
+        keep_climbing(search, candidates, lambda: search.seconds > until, patience=_PATIENCE)
         if not all(map(_is_tractable, model.measures.values())):
             bound_by_relaxing(search, plain, lambda measure: not _is_tractable(measure))
-        follow_slopes(search, plain)
-        search.solved_by = "climbing"
+        if not is_slow or search.sizes.sum() <= _FEW_SLOW:
+            follow_slopes(search, plain)
     if search.is_proved:
         return
     if count <= (_FEW_COMPUTED if is_slow else _FEW_AT_A_PINCH):
         search.solved_by = "exhaustive"
         try_all(search, candidates)
-    elif not is_slow or model.objective.formula:
+    else:
+        search.solved_by = "climbing"
         keep_climbing(search, candidates)
 
 

@@ -35,7 +35,8 @@ def bound_by_relaxing(search: Search, solver: Solver, is_hard: Callable[[Measure
 
 def follow_slopes(search: Search, solver: Solver) -> None:
     """Solves as if the effects of single changes added up, and starts again from that answer."""
-    assert search.best
+    if not search.best:
+        return
     binding, tried = search.best.binding, set[bytes]()
     while binding.tobytes() not in tried and len(tried) < _MOST_STEPS and not search.is_proved:
         tried.add(binding.tobytes())

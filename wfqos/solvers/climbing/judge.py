@@ -69,11 +69,12 @@ class SparingJudge(Judge):
         values = estimates * self._errors * (1.0 if self._judged else self._doubts)
         named = dict(zip(model.measures, values, strict=True))
         scores, violations = model.score(named, len(trials)), model.violation(trials, named)
-        best = np.lexsort((-scores, violations))[0]
+        is_old = np.array([row.tobytes() in self._judged for row in trials])
+        best = np.lexsort((-scores, violations, scores <= search.incumbent, is_old))[0]
         self._steps_unjudged += not has_incumbent
-        is_due = (is_stuck and not has_incumbent) or self._steps_unjudged >= _MOST_STEPS_UNJUDGED
+        is_due = is_stuck or self._steps_unjudged >= _MOST_STEPS_UNJUDGED
         is_better = not violations[best] and scores[best] > search.incumbent
-        if (is_due or is_better) and trials[best].tobytes() not in self._judged:
+        if (is_due or is_better) and not is_old[best]:
             self._errors = ratios(self._evaluated(trials[[best]]), estimates[:, best])
             self._judged.add(trials[best].tobytes())
             self._steps_unjudged = 0

@@ -56,6 +56,7 @@ def search_distributions(
         search.solved_by = "exhaustive"
         try_all(search, candidates)
     else:
+        search.solved_by = "climbing"
         keep_climbing(search, candidates)
 
 
