@@ -26,7 +26,7 @@ from wfqos.solvers.result import Result, search_line, verdict
 from wfqos.version import __version__
 from wfqos.workflow.drawing.svg import svg_of
 
-SECONDS_TO_EXPLAIN, _MOST_SECONDS = 0.6, 10.0
+_LEAST_SECONDS, _MOST_SECONDS = 0.6, 10.0
 # Searches among few bindings end by themselves, and a busy machine is not to cut them short.
 _FEW_BINDINGS, _SECONDS_IF_FEW = 100_000, 3.0
 # A search for the front takes this long for each candidate before it finds anything.
@@ -122,7 +122,7 @@ def page_html(
 def _patience(problem: Problem, result: Result) -> float:
     """The seconds for the reasons. The front gets half as many."""
     is_small = math.prod(problem.model.sizes.tolist()) <= _FEW_BINDINGS
-    least = _SECONDS_IF_FEW if is_small else SECONDS_TO_EXPLAIN
+    least = _SECONDS_IF_FEW if is_small else _LEAST_SECONDS
     return min(max(result.seconds / 2, least), _MOST_SECONDS)
 
 
