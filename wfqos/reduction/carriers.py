@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from wfqos.assumptions import Assumption
 from wfqos.errors import quoted
@@ -62,7 +63,12 @@ def with_carriers(
         )
         for ways in (diagram.arcs, diagram.boundaries)
     )
-    changes = {"steps": tuple(steps), "arcs": arcs, "boundaries": boundaries, "landings": landings}
+    changes: dict[str, Any] = {
+        "steps": tuple(steps),
+        "arcs": arcs,
+        "boundaries": boundaries,
+        "landings": landings,
+    }
     return Routed(**vars(diagram) | changes), endings
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence as Several
 from dataclasses import replace
-from typing import assert_never
+from typing import Any, assert_never
 
 from wfqos.assumptions import Assumption
 from wfqos.errors import InputError
@@ -106,7 +106,7 @@ class _Resolver:
         # The steps that are guards make these draws themselves.
         drawn = {way for own in interrupting.values() if any(map(_takes, own)) for way in own}
         ways = tuple(changed(b, probability=0.0) if b in drawn else b for b in diagram.boundaries)
-        changes = {"steps": tuple(steps), "boundaries": ways}
+        changes: dict[str, Any] = {"steps": tuple(steps), "boundaries": ways}
         routed = Routed(**vars(diagram) | changes, landings=landings)
         if any(map(is_failure, set[int]().union(*thrown.values()))):
             routed, thrown = with_carriers(routed, diagram, thrown, self._assumptions)
