@@ -110,7 +110,7 @@ def test_keys_are_the_same_in_every_version():
 def test_the_key_covers_all_that_a_problem_takes():
     """Add a new keyword or column to `problem_digest` where it is used, and then here."""
     keywords = "workflow services attributes profile mode weights minimize maximize objective"
-    keywords += " constraints samples overhead"
+    keywords += " constraints samples overhead then"
     taken = {name for name in inspect.signature(wq.Problem).parameters if name[0] != "_"}
     assert taken <= set(keywords.split())
 
@@ -125,6 +125,8 @@ def test_whatever_the_user_gave_tells_problems_apart():
     problems = [
         PLAIN,
         PLAIN.replace(mode="hot-path"),
+        PLAIN.replace(then=["throughput"]),
+        PLAIN.replace(constraints=[*PLAIN.constraints, "count(provider) <= 2"]),
         PLAIN.replace(weights={"cost": 1, "availability": 2}),
         PLAIN.replace(weights={"cost": 2, "availability": 1}),
         PLAIN.replace(services=[row | {"response_time_sd": 3} for row in SERVICES]),

@@ -5,7 +5,6 @@ import pickle
 import pytest
 
 import wfqos as wq
-from wfqos.benchmark.comparison.identity import problem_digest
 from wfqos.problem.options import with_options
 
 FIGURES = {"time": 5, "availability": 0.9, "price": 2, "throughput": 3}
@@ -51,11 +50,6 @@ def test_a_fault_in_then_has_its_line(tmp_path):
     (tmp_path / "problem.yaml").write_text(text)
     with pytest.raises(wq.InputError, match="line 5"):
         wq.load_problem(tmp_path / "problem.yaml")
-
-
-def test_a_study_tells_problems_apart_by_then_and_by_count_rules():
-    changes = [{}, {"then": "time"}, *({"constraints": f"count(provider) <= {n}"} for n in (1, 2))]
-    assert len({problem_digest(problem_of(**more)) for more in changes}) == 4
 
 
 STATED = ("time <= 1 s", "time >= 1", "a.time <= 9", "count(provider) <= 1", "a != x")

@@ -1,6 +1,11 @@
 """The studies in `study.sqlite`. Run with the code of 102af04, this script writes that store."""
 
+import math
+from contextlib import nullcontext
 from pathlib import Path
+from unittest import mock
+
+import numpy as np
 
 import wfqos as wq
 
@@ -27,17 +32,36 @@ SERVICES = [
     for t, task in enumerate("abcd")
     for n in range(9)
 ]
-PLAIN = wq.Problem(WORKFLOW, SERVICES, constraints=["response_time <= 220"])
-VARIANTS = {
-    "worst": wq.Problem(wq.flow(wq.retry("a", attempts=2), "b", "c", "d"), SERVICES, mode="worst"),
-    "hot path": PLAIN.replace(mode="hot-path"),
-    "expected": wq.Problem(wq.sequence("a", wq.switch("b", "c"), "d"), SERVICES, mode="expected"),
-    "rules": PLAIN.replace(
-        minimize="cost", constraints=["same provider for a, b", "provider != p0"]
-    ),
-    "pop": PLAIN.replace(objective="pop"),
-    "zhang": PLAIN.replace(objective="zhang"),
-}
+
+
+def with_plain_powers():
+    """The release's keys hold the last bit of each weight, and the store was made without AVX-512.
+
+    With it, numpy's `**` rounds otherwise, and `float_power` does not.
+    """
+
+    def combine(node, parts, rows):
+        return math.prod(map(np.float_power, parts, node.powers))
+
+    return mock.patch.object(wq.Product, "combine", combine)
+
+
+with nullcontext() if __name__ == "__main__" else with_plain_powers():
+    PLAIN = wq.Problem(WORKFLOW, SERVICES, constraints=["response_time <= 220"])
+    VARIANTS = {
+        "worst": wq.Problem(
+            wq.flow(wq.retry("a", attempts=2), "b", "c", "d"), SERVICES, mode="worst"
+        ),
+        "hot path": PLAIN.replace(mode="hot-path"),
+        "expected": wq.Problem(
+            wq.sequence("a", wq.switch("b", "c"), "d"), SERVICES, mode="expected"
+        ),
+        "rules": PLAIN.replace(
+            minimize="cost", constraints=["same provider for a, b", "provider != p0"]
+        ),
+        "pop": PLAIN.replace(objective="pop"),
+        "zhang": PLAIN.replace(objective="zhang"),
+    }
 ONCE = {"runs": 1, "evaluations": 120, "reference_time": 0}
 STUDIES = {
     "heuristics": {"problems": PLAIN, "solvers": HEURISTICS, **ONCE},
