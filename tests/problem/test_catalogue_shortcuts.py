@@ -32,6 +32,12 @@ def test_a_row_for_every_task_gives_way_to_the_tasks_own():
     assert problem.services("check") == ("small", "large")
 
 
+def test_an_own_row_that_is_spelt_almost_alike_is_warned_of():
+    with pytest.warns(wq.InputWarning, match="'Small' does not take the place of 'small'"):
+        problem = wq.Problem(STEPS, [*MODELS, row("check", "Small", 3)])
+    assert problem.services("check") == ("small", "large", "Small")
+
+
 def test_such_rows_keep_their_text_and_their_lines(tmp_path):
     file = tmp_path / "models.csv"
     file.write_text("task,service,provider,cost\n*,small,A,1\n*,large,B,7\ncheck,small,B,3\n")

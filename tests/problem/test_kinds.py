@@ -65,7 +65,7 @@ def test_a_limit_on_a_part_is_for_one_execution_of_it():
 
 
 def test_a_limit_may_name_the_unit_of_its_column():
-    services = [{"task": "a", "service": "s", "fee (EUR/month)": 900, "rate": "100 req/s"}]
+    services = [{"task": "a", "service": "s", "fee (EUR/month)": "€900", "rate": "100 req/s"}]
     limits = ["fee <= 1e3 EUR", "fee <= €950/month", "rate >= 5/s", "rate >= 4 per second"]
     problem = wq.Problem(LOOP, services, attributes=KINDS, constraints=limits)
     assert [limit.bound for limit in problem.model.limits] == [1000, 950, 5, 4]

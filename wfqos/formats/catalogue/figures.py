@@ -40,7 +40,8 @@ class Figures:
             return ""
         # Other text in a header's brackets may be any remark.
         in_header = self._header_unit if is_known_unit(self._header_unit, self._kind) else ""
-        return next((u for u in self._numerals.units or () if u and u != GRADE), in_header)
+        in_cells = (unit for unit in self._numerals.units or () if unit and unit != GRADE)
+        return next(map(self._in_full, in_cells), in_header)
 
     def checked(self, numbers: Floats, *, gaps: bool = False) -> Floats:
         """With `gaps`, an empty cell stays NaN. So does a column that is wholly empty."""
@@ -52,6 +53,11 @@ class Figures:
         if self._kind is Kind.PROBABILITY:
             self._refuse(values > 1, "is more than a probability can be", unit_cure(self._kind))
         return np.abs(values)  # No negative zero.
+
+    def _in_full(self, unit: str) -> str:
+        """Under `fee (EUR/month)`, a cell in euros is per month."""
+        is_part = self._kind is Kind.FIXED and self._header_unit.startswith(f"{unit}/")
+        return self._header_unit if is_part else unit
 
     def _refuse(self, faulty: Mask, fault: str, cure: str) -> None:
         if faulty.any():
@@ -99,7 +105,8 @@ class Figures:
         """Currencies and rates are not converted, so a column must keep to one."""
         in_header = self._header_unit
         first = in_header if in_header and is_known_unit(in_header, self._kind) else None
-        for unit, has_unit in rows.items():
+        for typed, has_unit in rows.items():
+            unit = self._in_full(typed)
             if unit != (first := first or unit):
                 fault = f"is in '{unit}', and the column is in '{first}'"
                 self._refuse(has_unit, fault, "Convert the column to one unit.")
