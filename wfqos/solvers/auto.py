@@ -25,6 +25,8 @@ _USUAL_OPERANDS = 50
 _MOST_COUNTED = 20
 # With fewer, the methods that prove find a feasible binding as soon as climbing does.
 _FEWEST_TO_CLIMB = 13
+# A tree nearly always has a feasible binding within these seconds. If not, climbing cuts in.
+_PATIENCE, _PATIENCE_PER_SERVICE = 0.2, 4e-5
 
 
 def auto(search: Search) -> None:
@@ -53,7 +55,8 @@ def auto(search: Search) -> None:
     candidates = undominated_services(model) if (search.sizes > 1).sum() <= _MOST_COUNTED else None
     few = 0 if model.has_statistics else _FEW_FOR_TREE
     if not model.objective.formula and (candidates is None or _count(candidates) > few):
-        with suppress(NotATreeError):
+        patience = _PATIENCE + _PATIENCE_PER_SERVICE * search.sizes.sum()
+        with suppress(NotATreeError), search.rescued_after(patience, _start_by_climbing):
             search_tree(search)
             return
     candidates = candidates or undominated_services(model)
@@ -75,8 +78,9 @@ def _start_by_climbing(search: Search, candidates: list[Indices] | None = None) 
         with search.off_the_clock():
             from wfqos.solvers.climbing import find_feasible
 
-        search.solved_by = "climbing"
+        method, search.solved_by = search.solved_by, "climbing"
         find_feasible(search, candidates or undominated_services(search.model))
+        search.solved_by = method
 
 
 def _listed_share(model: Model) -> float:

@@ -97,6 +97,7 @@ class Search:
         self._callback = callback
         self._measure: Callable[[Bindings], Values] = model.evaluator(0)
         self._improved_at = 0
+        self._overdue: tuple[float, Callable[[Search], None]] | None = None
         self._started = time.perf_counter()
 
     @property
@@ -198,14 +199,26 @@ class Search:
         self.evaluations += len(batch)
         if len(batch):
             self._keep_best(batch, fitness)
-        if len(batch) < len(asked) or self.evaluations - self._improved_at >= self.stop.stagnation:
+        stagnates = self.evaluations - self._improved_at >= self.stop.stagnation
+        if len(batch) < len(asked) or stagnates or self.seconds_left <= 0:
             raise SearchOver
-        self.check_time()
         return fitness
 
     def check_time(self) -> None:
         if self.seconds_left <= 0:
             raise SearchOver
+        if self._overdue and self.seconds > self._overdue[0]:
+            (_, rescue), self._overdue = self._overdue, None
+            rescue(self)
+
+    @contextmanager
+    def rescued_after(self, seconds: float, rescue: Callable[[Search], None]) -> Iterator[None]:
+        """If the block takes longer, its next look at the clock runs `rescue`, once."""
+        self._overdue = self.seconds + seconds, rescue
+        try:
+            yield
+        finally:
+            self._overdue = None
 
     def prove(self, bound: float) -> None:
         """Records that no feasible binding scores above `bound`; may raise `SearchOver`."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -36,6 +37,8 @@ from wfqos.expressions.variables import (
 from wfqos.problem.model import Model
 
 _WORK_TO_SORT, _WORK_TO_SKETCH = 10, 15
+# A sketch of few tasks is made once for all their combinations.
+_MOST_TABULATED, _SOFTNESS_OF_TABLES = 2500, 1 / 32
 # One factor of 0 would hide what becomes of all the others.
 _LEAST_CHANCE = 1e-9
 _LEAST_POWER = 1e-250
@@ -97,13 +100,34 @@ class Estimates:
     def _sketched(self, node: Computed, batch: Batch, rows: int) -> Floats | Moments:
         """One that has no sketch stays as it is in the first binding that is asked for."""
         self._check_time()
-        if not node.sketch and node not in self._tables:
-            parts = [self._tables[own][batch.chosen[own.task][-1:]] for own in node.children]
-            found = node.combine(parts, 1)
-            self._tables[node] = moments.tabulated(found) if node.is_random else _as_moments(found)
-        mean, variance = node.sketch(batch) if node.sketch else self._tables[node]
+        sizes = {own.task: len(self._tables[own]) for own in node.children}
+        if not node.sketch:
+            if node not in self._tables:
+                parts = [self._tables[own][batch.chosen[own.task][-1:]] for own in node.children]
+                found = node.combine(parts, 1)
+                self._tables[node] = moments.tabulated(found) if node.is_random else (found, 0.0)
+            mean, variance = self._tables[node]
+        elif sizes and math.prod(sizes.values()) <= _MOST_TABULATED:
+            key = (node, bool(batch.softness))
+            if key not in self._tables:
+                grid = self._grid(sizes, _SOFTNESS_OF_TABLES if batch.softness else 0.0)
+                zeros = np.zeros(math.prod(sizes.values()))
+                self._tables[key] = [own + zeros for own in node.sketch(grid)]
+            places = np.ravel_multi_index([batch.chosen[t] for t in sizes], [*sizes.values()])
+            mean, variance = (own[places] for own in self._tables[key])
+        else:
+            mean, variance = node.sketch(batch)
         mean = mean + np.zeros(rows)
         return Moments(mean, variance) if node.is_random else mean
+
+    def _grid(self, sizes: Mapping[str, int], softness: float) -> Batch:
+        """Every combination of these tasks' services."""
+        if (key := (*sizes, softness)) not in self._tables:
+            chosen = dict(
+                zip(sizes, np.indices([*sizes.values()]).reshape(len(sizes), -1), strict=True)
+            )
+            self._tables[key] = Batch(self._services, chosen, softness, self._tables)
+        return cast(Batch, self._tables[key])
 
 
 def ratios(true: Floats, estimated: Floats) -> Floats:
