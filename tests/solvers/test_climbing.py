@@ -131,3 +131,30 @@ def test_the_benchmark_covers_every_pair_of_levels():
     cells = list(covering_cells(0))
     assert len({(cell.rule, cell.shape) for cell in cells}) == 140
     assert len({(cell.tasks, cell.objective) for cell in cells}) == 3 * len(FACTORS["objective"])
+
+
+def test_finds_the_few_of_many_providers_that_serve_every_task():
+    tasks, others = [f"t{number}" for number in range(12)], [f"p{n}" for n in range(60)]
+    services = [
+        row
+        for number, task in enumerate(tasks)
+        for row in offers([task], [*others[5 * number : 5 * number + 5], f"wide{number % 4}"])
+    ]
+    problem = wq.Problem(
+        wq.sequence(*tasks), services, minimize="cost", constraints=["count(provider) <= 4"]
+    )
+    assert wq.solve(problem, first_feasible).qos["cost"] == 12 * 6
+
+
+def test_climbing_cuts_in_once_if_a_method_is_slow_to_find_a_binding():
+    calls = []
+
+    def idle(search):
+        with search.rescued_after(1e9, calls.append):
+            search.check_time()
+        with search.rescued_after(0, lambda own: calls.append(first_feasible(own))):
+            search.check_time()
+            search.check_time()
+
+    assert wq.solve(wq.generate_problem(14, 5), idle).feasible
+    assert len(calls) == 1

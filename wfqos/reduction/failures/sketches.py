@@ -37,6 +37,8 @@ from wfqos.reduction.failures.courses import Query, figure_of
 from wfqos.reduction.guards import waits_of
 
 _TINY = 1e-300
+# A time-out is softened less than a maximum, as a small chance of one weighs much.
+_SHARPER = 0.25
 _ZERO = Moments(0.0, 0.0)
 
 
@@ -187,7 +189,7 @@ class _Walk:
         softness, at_limit = self._batch.softness, Moments(limit, 0.0)
         found, late = {}, []
         for ending, (mass, time, total) in ends.items():
-            share = time.within(limit, softness)
+            share = time.within(limit, _SHARPER * softness)
             found[ending] = Runs(mass * share, moments.smaller(time, at_limit, softness), total)
             is_late = time.mean > limit if self._is_worst else 1 - share
             late.append(Runs(mass * is_late, at_limit, total))

@@ -27,7 +27,7 @@ __all__ = ["climb", "climb_from_best", "find_feasible", "keep_climbing", "within
 # A climb's steps: how sharp the maxima are, and how steep the penalties.
 _SCHEDULE = ((3, 1), (3, 1), (4, 1), (4, 1), (5, 2), (5, 2), (5, 2), (6, 2), (6, 4), (7, 4), (8, 8))
 # In so many of them, count rules may swap their values.
-_STEPS_WITH_SWAPS = 8
+_STEPS_WITH_SWAPS = 5
 # At most so many strict steps end a climb.
 _LAST_STEPS = 20
 # With no proof to end it, the search stops after so many climbs in vain.
