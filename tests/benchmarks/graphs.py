@@ -17,19 +17,10 @@ from types import SimpleNamespace
 from unittest.mock import patch
 
 import wfqos as wq
+from tests.solvers.graphs.comparison import scip
 from tests.solvers.graphs.problems import GOALS, SHAPES, graph_problem
-from wfqos.problem.dominance import undominated_services
-from wfqos.solvers.climbing import find_feasible
-from wfqos.solvers.milp import prove_best
 
 SLACKS = (0.12, 0.3)
-
-
-def scip(search):
-    """The general model, which `milp` uses for all other workflows."""
-    candidates = undominated_services(search.model)
-    find_feasible(search, candidates)
-    prove_best(search, candidates)
 
 
 def generated(seeds):

@@ -1,20 +1,26 @@
 """Compares the search of task graphs with all bindings, on random problems with links or rules.
 
-python -m tests.benchmarks.graphs_agreement [FIRST_SEED] [PROBLEMS]
+python -m tests.benchmarks.graphs_agreement [--problems N] [--first-seed N] [--scip]
+
+--scip takes larger problems, and compares with SCIP's answer.
 """
 
-import sys
+import argparse
 from collections import Counter
 
-from tests.solvers.graphs.comparison import compare
-from tests.solvers.graphs.problems import small_problem
+from tests.solvers.graphs.comparison import compare_seed, compare_with_scip
 
 
-def main(first=0, problems=5000):
-    counts = Counter()
-    for seed in range(first, first + problems):
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", type=int, default=5000)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--scip", action="store_true")
+    options = parser.parse_args()
+    compare, counts = compare_with_scip if options.scip else compare_seed, Counter()
+    for seed in range(options.first_seed, options.first_seed + options.problems):
         try:
-            counts[str(compare(small_problem(seed), lists_ties=seed % 3 == 0).status)] += 1
+            counts[str(compare(seed).status)] += 1
         except AssertionError as error:
             print(f"seed {seed}: {error}", flush=True)
             counts["DISAGREED"] += 1
@@ -23,4 +29,4 @@ def main(first=0, problems=5000):
 
 
 if __name__ == "__main__":
-    raise SystemExit(main(*map(int, sys.argv[1:])))
+    raise SystemExit(main())

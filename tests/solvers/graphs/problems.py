@@ -3,6 +3,7 @@
 import math
 import random
 from contextlib import suppress
+from functools import partial
 from itertools import combinations, count, product
 
 import networkx as nx
@@ -62,6 +63,16 @@ def scattered(rng, tasks=35, share=0.15):
     return graph
 
 
+def forks(rng, stages=3):
+    """One task is followed by a few short chains side by side, and so on."""
+    graph = nx.DiGraph()
+    for stage in range(stages):
+        for branch in range(rng.integers(2, 4)):
+            chain = [(stage, branch, step) for step in range(rng.integers(1, 3))]
+            nx.add_path(graph, [stage, *chain, stage + 1])
+    return graph
+
+
 def transformer(_):
     """24 times over, one task is followed by 12 side by side: 313 tasks."""
     graph = nx.DiGraph()
@@ -82,12 +93,23 @@ SHAPES = {
     "long": layers(5, 2, 150),
 }
 GOALS = ("cheapest", "fastest", "safest", "weights", "groups", "vendors")
+# Outliers, large offsets, and probabilities near 0 and 1.
+_ODD_AMOUNTS = (
+    lambda chance: 10 ** chance.uniform(-6, 6),
+    lambda chance: 1e6 + chance.random(),
+    lambda chance: chance.choice([chance.random()] * 5 + [0, 1e9]),
+)
+_ODD_CHANCES = (
+    lambda chance: 1 - 10 ** chance.uniform(-9, -3),
+    lambda chance: 10 ** chance.uniform(-4, 0),
+    lambda chance: chance.choice([chance.random(), 0, 1]),
+)
 
 
 def graph_problem(shape, seed=0, slack=0.12, goal="cheapest", services=20):
     """A limit lies the share `slack` of the way from its best to its value at the least cost."""
     rng = np.random.default_rng(seed)
-    graph = nx.convert_node_labels_to_integers(SHAPES[shape](rng))
+    graph = nx.convert_node_labels_to_integers(SHAPES.get(shape, shape)(rng))
     graph = nx.relabel_nodes(graph, "t{}".format)
     offers = {task: MARKETS["tradeoff"](rng, services) for task in graph}
     rows = [
@@ -123,6 +145,12 @@ def graph_problem(shape, seed=0, slack=0.12, goal="cheapest", services=20):
     return free.replace(constraints=constraints, **aim)
 
 
+def medium_problem(seed):
+    shape = (forks, layers(4, 2, 16), forks, partial(scattered, tasks=14, share=0.25))[seed % 4]
+    chance = random.Random(seed)
+    return graph_problem(shape, seed, chance.uniform(0.02, 0.3), chance.choice(GOALS), services=10)
+
+
 def small_problem(seed):
     """A problem with links or rules that has a program, and leaves something to choose."""
     make = (_small_graph, _small_graph, _small_workflow, _small_market)[seed % 4]
@@ -131,8 +159,7 @@ def small_problem(seed):
             problem = make(own)
             model = problem.model.essential()
             has_rules = model.pair_rules or model.count_rules
-            is_plain = not (model.has_statistics or model.is_sampled)
-            if is_plain and model.sizes.prod() > 8 and (has_rules or make is _small_graph):
+            if _is_plain(model) and model.sizes.prod() > 8 and (has_rules or make is _small_graph):
                 formulate(model, lambda: None)
                 return problem
     raise AssertionError
@@ -142,11 +169,19 @@ def _small_graph(seed):
     """Its limits lie around a random binding, and some are strict."""
     chance = random.Random(seed)
     graph = scattered(chance, chance.randint(4, 8), chance.uniform(0.25, 0.6))
+    graph.add_edge(0, 2)
+    graph = nx.transitive_reduction(graph) if chance.random() < 0.7 else graph
     workflow = wq.from_networkx(nx.relabel_nodes(graph, "t{}".format))
-    names = ["response_time", *chance.sample(ATTRIBUTES[1:], chance.randint(1, 4))]
+    names = ["response_time", *chance.sample(ATTRIBUTES[1:], chance.choice([1, 2, 2, 2, 4]))]
     rows = random_services(seed, workflow, 6, names, chance.choice([1, 1, 1, 1e-7, 1e7]))
     for row in rows:
         row["provider"] = chance.choice("pqr")
+    for name in names if chance.random() < 0.2 else ():
+        draw = chance.choice(
+            _ODD_CHANCES if name in ("availability", "reliability") else _ODD_AMOUNTS
+        )
+        for row in rows:
+            row[name] = draw(chance)
     weights = {name: chance.choice([1, 2, 5]) for name in names}
     aim = chance.choice(names)
     is_low = {"response_time", "cost"}.__contains__
@@ -161,7 +196,7 @@ def _small_graph(seed):
     for word in ("same", "different"):
         if chance.random() < 0.15:
             rules.append(f"{word} provider for {', '.join(chance.sample(free.tasks, 3))}")
-    return free.replace(constraints=rules) if graph.edges else _small_graph(-seed - 1)
+    return free.replace(constraints=rules)
 
 
 def _small_workflow(seed):
@@ -171,7 +206,12 @@ def _small_workflow(seed):
 
 
 def _small_market(seed):
-    return with_count_rules(seed, needy_problem(seed, 6, 5))
+    problem = needy_problem(seed, 6, 4)
+    return with_count_rules(seed, problem) if _is_plain(problem.model) else problem
+
+
+def _is_plain(model):
+    return not (model.has_statistics or model.is_sampled or model.acts_on_failures)
 
 
 def every_binding(model):

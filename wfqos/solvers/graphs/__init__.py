@@ -11,9 +11,6 @@ from wfqos.solvers.search import Search
 
 __all__ = ["NotLinearError", "is_task_graph", "search_graph"]
 
-# A service that another one beats may still tie. With more services, ties are not listed.
-_MOST_TO_LIST_TIES = 20_000
-
 
 def is_task_graph(search: Search) -> bool:
     """Whether this method can take the model, and suits it better than `exact` does."""
@@ -35,5 +32,4 @@ def search_graph(search: Search, candidates: Sequence[Indices]) -> None:
     with search.off_the_clock():
         from wfqos.solvers.graphs.proof import prove
 
-    lists_ties = search.wants_optima and search.sizes.sum() <= _MOST_TO_LIST_TIES
-    prove(search, program, candidates, bool(lists_ties))
+    prove(search, program, candidates)

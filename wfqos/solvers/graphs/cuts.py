@@ -23,10 +23,12 @@ _LONGEST_ROW = 16
 _MOST_EXPANDED = 30_000
 # A cut must be broken by this share of the range of its terms.
 _LEAST_DEPTH = 2e-3
+# It is weakened by this share of their size, to cover rounding.
+_ROUNDING = 1e-14
 
 
 class _Bundle(NamedTuple):
-    """The head of `shared` is at least that row plus any one of the `members`' terms."""
+    """The head of `shared` is at least its terms and links, plus any one of the `members`."""
 
     shared: Row
     members: dict[int, Floats]
@@ -38,9 +40,8 @@ class Separator:
         bundles: dict[Hashable, _Bundle] = {}
         for shared, task, values in _memberships(program):
             check_time()
-            terms = frozenset((other, own.tobytes()) for other, own in shared.terms.items())
-            key = shared.head, terms, frozenset(shared.links.items())
-            bundles.setdefault(key, _Bundle(shared, {})).members[task] = values
+            bundle = bundles.setdefault(shared.key(), _Bundle(shared, {}))
+            bundle.members[task] = values + shared.constant
         self._bundles = [bundle for bundle in bundles.values() if len(bundle.members) > 1]
 
     def cuts(self, solution: Solution) -> list[Row]:
@@ -67,24 +68,13 @@ def _memberships(program: Program) -> Iterator[tuple[Row, int, Floats]]:
     expansions = 0
     for row in (row for row in rows if len(rows_of[row.head]) > 1):
         for task, values in row.terms.items():
-            rest = Row(row.head, 0.0, {t: v for t, v in row.terms.items() if t != task}, row.links)
-            yield rest, task, values + row.constant
-            for variable, weight in row.links.items() if expansions < _MOST_EXPANDED else ():
+            others = {other: own for other, own in row.terms.items() if other != task}
+            rest = Row(row.head, row.constant, others, row.links)
+            yield rest, task, values
+            for variable in row.links if expansions < _MOST_EXPANDED else ():
                 for earlier in rows_of.get(variable, ()):
                     expansions += 1
-                    constant = row.constant + weight * earlier.constant
-                    yield _substituted(rest, earlier), task, values + constant
-
-
-def _substituted(row: Row, earlier: Row) -> Row:
-    """The row with the terms and links of an earlier one in the place of that one's head."""
-    result = Row(row.head, 0.0, dict(row.terms), dict(row.links))
-    weight = result.links.pop(earlier.head)
-    for task, values in earlier.terms.items():
-        result.add_term(task, weight * values)
-    for variable, inner in earlier.links.items():
-        result.links[variable] = result.links.get(variable, 0.0) + weight * inner
-    return result
+                    yield rest.substituted(earlier), task, values
 
 
 def _deepest(bundle: _Bundle, weights: list[Floats]) -> tuple[Row, float]:
@@ -98,7 +88,9 @@ def _deepest(bundle: _Bundle, weights: list[Floats]) -> tuple[Row, float]:
     above = np.array([weights[t] @ (own[:, np.newaxis] > levels) for t, own in members.items()])
     owners = above.argmax(axis=0)
     owners[-1] = owners[max(len(levels) - 2, 0)]
-    cut = Row(shared.head, floor, dict(shared.terms), shared.links)
+    cut = Row(
+        shared.head, floor - _ROUNDING * (abs(floor) + abs(top)), dict(shared.terms), shared.links
+    )
     for number, (task, values) in enumerate(members.items()):
         if (owned := owners == number).any():
             cut.add_term(task, (values[:, np.newaxis] - levels[owned]).clip(0, steps[owned]).sum(1))

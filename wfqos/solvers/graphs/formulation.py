@@ -25,7 +25,7 @@ from wfqos.problem.dominance import wanted_directions
 from wfqos.problem.model import CountRule, Model, PairRule
 from wfqos.solvers.equivalences import with_groups_counted
 from wfqos.solvers.graphs.loss import UNDERFLOW, Loss
-from wfqos.solvers.graphs.program import Options, Program, Row, Variables
+from wfqos.solvers.graphs.program import Options, Program, Row, Variables, positions_of
 
 # Limits are wider by this share, so that rounding shuts out no binding.
 _LEEWAY = 2e-13
@@ -35,8 +35,6 @@ _MOST_COPIED = 8
 _MOST_FOR_RULES = 2_000_000
 # The largest of fewer tasks' figures is settled as soon by branching on the tasks.
 _FEWEST_FOR_LEVELS = 3
-# Keeps the positions of a task's options apart.
-_NUDGE = 1e-3
 
 # A weight for each variable, and for each expression that depends on at most one task.
 _Form = dict[Expression | int, float]
@@ -62,17 +60,11 @@ def formulate(model: Model, check_time: Callable[[], None]) -> Program:
                     builder.limit(total, criterion.value_of(limit.threshold))
             if (gain := sign * objective.sign * objective.coefficients.get(name, 0.0)) > 0:
                 gains[total] = gain, criterion.in_logs
-    positions = builder.positions()
+    positions = positions_of(builder.rows, builder.variables(), model.sizes.tolist())
     builder.add_rules()
-    options = Options(
-        np.repeat(np.arange(len(model.tasks)), model.sizes),
-        np.concatenate([np.arange(size) for size in model.sizes]),
-        positions,
-        np.concatenate(_kinds(model)),
-    )
-    variables = Variables(*map(np.array, (builder.limits, builder.families, builder.has_levels)))
     loss = _loss(gains, len(builder.limits), objective.sign * objective.constant)
-    return Program(options, variables, loss).with_rows(builder.rows)
+    options = Options.of(positions, _kinds(model))
+    return Program(options, builder.variables(), loss).with_rows(builder.rows)
 
 
 def _loss(gains: dict[int, tuple[float, bool]], count: int, constant: float) -> Loss:
@@ -118,30 +110,12 @@ class _Builder:
         self.has_levels.append(has_levels)
         return len(self.limits) - 1
 
+    def variables(self) -> Variables:
+        limits, families = np.array(self.limits, float), np.array(self.families, np.intp)
+        return Variables(limits, families, np.array(self.has_levels, bool))
+
     def limit(self, variable: int, most: float) -> None:
         self.limits[variable] = min(self.limits[variable], most)
-
-    def positions(self) -> Floats:
-        """A task's options are ordered by its term in the family with the most variables."""
-        sizes = Counter(self.families)
-        spans = dict.fromkeys(sizes, 0.0)
-        leading: dict[int, tuple[int, Floats]] = {}
-        for row in sorted(self.rows, key=self._rank(sizes)):
-            family = self.families[row.head]
-            for task, values in row.terms.items():
-                if task not in leading and (span := float(np.ptp(values))):
-                    leading[task], spans[family] = (family, values), max(spans[family], span)
-        positions = [np.zeros(size) for size in self.model.sizes]
-        for task, (family, values) in leading.items():
-            positions[task] = (values - values.min()) / spans[family]
-        ranks = (own.argsort(kind="stable").argsort() / len(own) for own in positions)
-        return np.asarray(np.concatenate(positions) + _NUDGE * np.concatenate(list(ranks)))
-
-    def _rank(self, sizes: Counter[int]) -> Callable[[Row], tuple[int, bool]]:
-        return lambda row: (
-            -sizes[self.families[row.head]],
-            self.limits[row.head] == math.inf,
-        )
 
     def add_rules(self) -> None:
         """The rows of the pair rules share a head, which may not exceed 0."""

@@ -29,8 +29,13 @@ class Incumbent:
         """No binding with a greater loss is wanted."""
         return self._loss_at(-1 if self.lists_ties else 1)
 
+    @property
+    def tie(self) -> float | None:
+        """Losses that differ by more than this do not both tie. None if ties are not listed."""
+        return self._loss_at(-1) - self._loss_at(1) if self.lists_ties else None
+
     def judge(self, binding: Bindings) -> None:
-        if (key := binding.astype(np.int64).tobytes()) not in self._scores:
+        if (key := binding.tobytes()) not in self._scores:
             (score,), (violation,) = self._search.evaluate(binding)
             self._scores[key] = -math.inf if violation else score
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wfqos.arrays import Floats
+from wfqos.arrays import Floats, Mask
 
 # exp(-v) is 0 from here on.
 UNDERFLOW = 750.0
@@ -25,6 +25,16 @@ class Loss:
     rewards: dict[int, float]
     constant: float
     sole_reward: float = 0.0
+
+    @property
+    def counts(self) -> Mask:
+        """Marks the variables that bear on the loss."""
+        return np.asarray((self.slopes > 0) | np.isin(np.arange(len(self.slopes)), [*self.rewards]))
+
+    def only(self, variables: list[int]) -> Loss:
+        """For these variables, numbered anew. They include all that bear on the loss."""
+        rewards = {variables.index(variable): own for variable, own in self.rewards.items()}
+        return replace(self, slopes=self.slopes[variables], rewards=rewards)
 
     def parts(self, values: Floats) -> Floats:
         """What each variable adds at these values."""
@@ -49,7 +59,7 @@ class Loss:
     def highest(self, low: Floats, cutoff: float) -> Floats:
         """How high each variable may be, with the others at `low`, for a loss within the cutoff."""
         parts = self.parts(low)
-        spare = cutoff - parts.sum() + 1e-15 * np.abs(parts).sum()
+        spare = cutoff - parts.sum() + 4e-15 * np.abs(parts).sum()
         if spare < 0:
             return np.full(len(low), -math.inf)
         high = np.full(len(low), math.inf)

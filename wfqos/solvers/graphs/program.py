@@ -8,7 +8,8 @@ figure that is wanted low, such as the time when a task may start. It is the lar
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,6 +18,9 @@ import numpy as np
 
 from wfqos.arrays import Bindings, Floats, Indices, Mask
 from wfqos.solvers.graphs.loss import Loss
+
+# Keeps the positions of a task's options apart.
+_NUDGE = 1e-3
 
 
 @dataclass
@@ -30,6 +34,22 @@ class Row:
 
     def add_term(self, task: int, values: Floats) -> None:
         self.terms[task] = self.terms[task] + values if task in self.terms else values
+
+    def key(self, without: int | None = None) -> Hashable:
+        """Equal for rows that differ only in their constant, and in the term of that task."""
+        terms = ((task, own.tobytes()) for task, own in self.terms.items() if task != without)
+        return self.head, frozenset(terms), frozenset(self.links.items())
+
+    def substituted(self, earlier: Row) -> Row:
+        """With an earlier row in the place of that one's head."""
+        result = Row(self.head, self.constant, dict(self.terms), dict(self.links))
+        weight = result.links.pop(earlier.head)
+        result.constant += weight * earlier.constant
+        for task, values in earlier.terms.items():
+            result.add_term(task, weight * values)
+        for variable, inner in earlier.links.items():
+            result.links[variable] = result.links.get(variable, 0.0) + weight * inner
+        return result
 
 
 class Entries(NamedTuple):
@@ -58,6 +78,20 @@ class Options(NamedTuple):
     position: Floats
     kind: Indices
 
+    @staticmethod
+    def of(positions: Sequence[Floats], kinds: Sequence[Indices]) -> Options:
+        """All services of each task."""
+        sizes = [len(own) for own in kinds]
+        tasks, services = np.repeat(np.arange(len(sizes)), sizes), [np.arange(n) for n in sizes]
+        return Options._make([tasks, *map(np.concatenate, (services, positions, kinds))])
+
+
+class Block(NamedTuple):
+    """Several of the model's tasks as one. Its service n stands for row n of `services`."""
+
+    columns: list[int]
+    services: Indices
+
 
 class Variables(NamedTuple):
     """Those of a `family` share a unit. One that `has_levels` is the largest of single terms."""
@@ -77,6 +111,7 @@ class Program:
     options: Options
     variables: Variables
     loss: Loss
+    blocks: tuple[Block, ...] = ()
     heads: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     constants: Floats = field(default_factory=lambda: np.empty(0))
     is_cut: Mask = field(default_factory=lambda: np.empty(0, bool))
@@ -96,6 +131,15 @@ class Program:
     def counts(self, marked: Mask) -> Indices:
         """For each task, how many of its options are marked."""
         return np.bincount(self.options.task[marked], minlength=len(self.starts))
+
+    def binding(self, options: Indices | Mask) -> Bindings:
+        """The model's binding, from one option of each task."""
+        services = self.options.service[options].astype(np.int64)
+        if not self.blocks:
+            return services
+        columns = np.concatenate([block.columns for block in self.blocks])
+        chosen = [block.services[n] for block, n in zip(self.blocks, services, strict=True)]
+        return np.concatenate(chosen).astype(np.int64)[np.argsort(columns)]
 
     def taken_by(self, binding: Bindings) -> Mask:
         return np.asarray(self.options.service == binding[self.options.task])
@@ -146,21 +190,39 @@ class Program:
         )
 
     def only_options(self, kept: Mask) -> Program:
-        """Each task must keep one. A term's least value moves into its row's constant."""
+        """Each task must keep one. What all values of a term have in common becomes a constant."""
         terms = self.terms.where(kept[self.terms.column])
         terms = terms._replace(column=(np.cumsum(kept) - 1)[terms.column])
-        narrow = replace(
-            self, options=Options._make(own[kept] for own in self.options), terms=terms
-        )
+        options = Options._make(own[kept] for own in self.options)
+        narrow = replace(self, options=options, terms=terms)
         starts = narrow.term_starts
         sizes = np.diff(starts, append=len(terms.row))
         least, most = (f.reduceat(terms.value, starts) for f in (np.minimum, np.maximum))
-        shifted = terms._replace(value=terms.value - np.repeat(least, sizes))
+        # The value nearest to 0, as a larger one would round the others away.
+        common = np.clip(0.0, least, most)
+        shifted = terms._replace(value=terms.value - np.repeat(common, sizes))
         return replace(
             narrow,
             terms=shifted.where(np.repeat(least < most, sizes)),
-            constants=self.constants + np.bincount(terms.row[starts], least, len(self.heads)),
+            constants=self.constants + np.bincount(terms.row[starts], common, len(self.heads)),
         )
+
+
+def positions_of(rows: Sequence[Row], variables: Variables, sizes: Sequence[int]) -> list[Floats]:
+    """A task's options are ordered by its term in the family with the most variables."""
+    families, limits = variables.family.tolist(), variables.limit.tolist()
+    counts = Counter(families)
+    spans = dict.fromkeys(counts, 0.0)
+    leading: dict[int, tuple[int, Floats]] = {}
+    for row in sorted(rows, key=lambda own: (-counts[families[own.head]], limits[own.head])):
+        family = families[row.head]
+        for task, values in row.terms.items():
+            if task not in leading and (span := float(np.ptp(values))):
+                leading[task], spans[family] = (family, values), max(spans[family], span)
+    positions = [np.zeros(size) for size in sizes]
+    for task, (family, values) in leading.items():
+        positions[task] = (values - values.min()) / spans[family]
+    return [own + _NUDGE * own.argsort(kind="stable").argsort() / len(own) for own in positions]
 
 
 def firsts(keys: Indices) -> Indices:

@@ -11,7 +11,9 @@ from wfqos.arrays import Floats, Mask
 from wfqos.solvers.graphs.program import Program
 
 # The most that a variable can be is raised by this share, so that it shuts out no binding.
-_ROUNDING = 1e-9
+_HEADROOM = 1e-9
+# A row's slack is raised by this share of its value, for the same reason.
+_ROUNDING = 2e-14
 
 
 class Domain(NamedTuple):
@@ -44,7 +46,7 @@ class Propagation:
         self._plain_heads = program.heads[self._plain]
         floors = whole_of(program).low
         most, _ = self._forward(np.maximum.reduceat(program.terms.value, starts), floors)
-        self._most = most + _ROUNDING * np.abs(most)
+        self._most = most + _HEADROOM * np.abs(most)
 
     def narrowed(self, domain: Domain, cutoff: float) -> Domain | None:
         """What is left for a loss within the cutoff, with finite ranges; None if nothing is."""
@@ -54,6 +56,7 @@ class Propagation:
         high = np.minimum(np.minimum(domain.high, self._most), program.loss.highest(low, cutoff))
         if (high < low).any():
             return None
+        activity -= _ROUNDING * np.abs(activity)
         high = self._backward(low, high, activity)
         slack = np.maximum(high[program.heads] - activity, 0.0)
         live = domain.live.copy()

@@ -49,7 +49,7 @@ class Relaxation:
         self._column_of = np.zeros(len(task), np.intp)
         self._column_of[free] = np.arange(len(free))
         units = np.zeros(len(family))
-        np.maximum.at(units, family[program.heads[program.terms.row]], program.terms.value)
+        np.maximum.at(units, family[program.heads[program.terms.row]], np.abs(program.terms.value))
         self._units = np.where(units > 0, units, 1.0)[family]
         self._varies = units[family] > 0
         self._breach = len(free) + len(family)

@@ -34,7 +34,9 @@ class Tree:
         target: float = math.inf,
         tries_splits: bool = True,
     ) -> None:
-        self.nodes, self.target = 0, target
+        self.target = target
+        # Splits that are tried out solve relaxations too.
+        self.nodes = self.relaxations = 0
         self._program, self._incumbent, self._costs = program, incumbent, costs
         self._check_time, self._tries_splits = check_time, tries_splits
         self._propagation = Propagation(program)
@@ -59,13 +61,13 @@ class Tree:
         """No binding that is still to be judged has a lower loss."""
         return min((self.cutoff, *(bound for bound, _ in self._open)))
 
-    def run(self, nodes: float) -> None:
-        """Takes up the node with the lowest bound, and goes on from there for so many nodes."""
-        last = self.nodes + nodes
+    def run(self, relaxations: float) -> None:
+        """Takes up the node with the lowest bound, and goes on from there for a while."""
+        last = self.relaxations + relaxations
         if self._open:
             lowest = min(range(len(self._open)), key=lambda place: (self._open[place][0], -place))
             self._open.append(self._open.pop(lowest))
-        while self._open and self.nodes < last:
+        while self._open and self.relaxations < last:
             self._check_time()
             bound, child = self._open.pop()
             if bound <= self.cutoff and (solved := self._solved(child, bound)):
@@ -77,6 +79,7 @@ class Tree:
         if not (narrowed := self._narrowed(child.domain)):
             return None
         solution = self._relaxation.solve(child.domain, narrowed)
+        self.relaxations += 1
         solved = self._bounds.add(solution, narrowed)
         if child.move:
             self._costs.learn(child.move, solved.bound - parent_bound)
@@ -96,12 +99,12 @@ class Tree:
     def _split(self, own: Domain, solved: Solved) -> list[Child]:
         program, (narrowed, solution, bound, surcharges) = self._program, solved
         if np.count_nonzero(solution.weights > SOME_WEIGHT) == len(program.starts):
-            self._incumbent.judge(program.options.service[program.heaviest(solution.weights)])
+            self._incumbent.judge(program.binding(program.heaviest(solution.weights)))
         if (room := self.cutoff - bound) < 0:
             return []
         own = own._replace(live=narrowed.live & (surcharges <= room))
         if np.count_nonzero(own.live) == len(program.starts):
-            self._incumbent.judge(program.options.service[own.live])
+            self._incumbent.judge(program.binding(own.live))
             return []
         self._incumbent.note(bound)
         solution = solution._replace(weights=solution.weights * own.live)
