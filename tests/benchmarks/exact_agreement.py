@@ -1,15 +1,23 @@
 """Compares `exact` with `exhaustive` on random problems.
 
-python -m tests.benchmarks.exact_agreement [--problems N] [--first-seed N] [--rules] [--list]
+python -m tests.benchmarks.exact_agreement [--problems N] [--first-seed N] [OPTION ...]
 
+--contract makes the search contract subtrees at once, as it does only in long searches.
 --rules takes problems with rules between tasks, such as a shared provider.
 --list prints a line for each run, to compare two versions of the solver with diff.
 """
 
 import argparse
 from collections import Counter
+from contextlib import nullcontext
 
-from tests.solvers.exact.comparison import compare, compare_optima, mixed_problem, ruled_problem
+from tests.solvers.exact.comparison import (
+    compare,
+    compare_optima,
+    eager_contraction,
+    mixed_problem,
+    ruled_problem,
+)
 
 
 def main():
@@ -18,13 +26,16 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--list", action="store_true")
     parser.add_argument("--rules", action="store_true")
+    parser.add_argument("--contract", action="store_true")
     options = parser.parse_args()
     counts = Counter()
     for seed in range(options.first_seed, options.first_seed + options.problems):
         problem = (ruled_problem if options.rules else mixed_problem)(seed)
         try:
-            result = compare(problem)
-            counts["optima", "listed"] += compare_optima(problem) > 0
+            with eager_contraction() if options.contract else nullcontext() as trees:
+                result = compare(problem)
+                counts["optima", "listed"] += compare_optima(problem) > 0
+            counts["trees", "contracted"] += trees.call_count if trees else 0
         except AssertionError as error:
             print(f"seed {seed}: {error}", flush=True)
             counts["DISAGREED", ""] += 1

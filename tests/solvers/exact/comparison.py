@@ -3,7 +3,9 @@
 import math
 import random
 import warnings
+from contextlib import contextmanager
 from itertools import count
+from unittest.mock import patch
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from tests.random_problems import (
     random_services,
     random_workflow,
 )
-from wfqos.solvers.exact import NotATreeError, search_tree
+from wfqos.solvers.exact import NotATreeError, contraction, search_tree, tuning
 from wfqos.solvers.search import Search, StopRule
 
 TREE_MODES = ("average", "average", "worst", "hot-path")
@@ -63,6 +65,23 @@ def _rule(chance, tasks):
             "provider == a excludes provider == b",
         ]
     )
+
+
+@contextmanager
+def eager_contraction():
+    """Makes small problems contract as large ones do. Yields a mock that counts the trees."""
+    settings = {
+        "BEAM_WIDTH": 1,
+        "CONTRACTION_WORK_PER_TASK": -1,
+        "CONTRACTED_WIDTH": 6,
+        "MAX_CONTRACTED_SHARE": 0.99,
+        "CONTRACTION_SHRINKAGE": 0.9,
+    }
+    with (
+        patch.multiple(tuning, **settings),
+        patch.object(contraction, "ContractedTree", wraps=contraction.ContractedTree) as made,
+    ):
+        yield made
 
 
 def compare_optima(problem):

@@ -8,7 +8,13 @@ import pytest
 
 import wfqos as wq
 from tests.random_problems import random_workflow
-from tests.solvers.exact.comparison import compare, compare_optima, mixed_problem, ruled_problem
+from tests.solvers.exact.comparison import (
+    compare,
+    compare_optima,
+    eager_contraction,
+    mixed_problem,
+    ruled_problem,
+)
 
 
 @pytest.mark.parametrize("first", range(0, 240, 60))
@@ -29,6 +35,14 @@ def test_agrees_when_the_beam_and_the_memory_are_too_small(seed, monkeypatch):
     monkeypatch.setattr("wfqos.solvers.exact.tuning.BEAM_WIDTH", 1)
     parameters = {"memory_mb": 0.01} if seed % 2 else {}
     assert compare(medium_problem(seed), parameters=parameters).solver == "exact"
+
+
+def test_agrees_when_subtrees_are_contracted():
+    with eager_contraction() as trees:
+        for problem in [*map(medium_problem, range(12)), *map(mixed_problem, range(60))]:
+            compare(problem)
+            compare_optima(problem)
+    assert trees.call_count >= 20
 
 
 @pytest.mark.parametrize("first", [0, 40])

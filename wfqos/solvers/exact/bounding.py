@@ -47,7 +47,7 @@ class Bounding:
     def relaxed(self, subproblem: Subproblem) -> LagrangianRelaxation | None:
         """None if presolving shows that no binding of the subproblem is feasible."""
         try:
-            return LagrangianRelaxation(Presolved(self._tree, subproblem, self._run))
+            return LagrangianRelaxation(Presolved(subproblem, self._run))
         except InfeasibleError:
             subproblem.bound = -math.inf
             return None

@@ -12,6 +12,7 @@ from wfqos.solvers.exact import branching, tuning
 from wfqos.solvers.exact.bounding import Bounding
 from wfqos.solvers.exact.branching import Branching, Spread
 from wfqos.solvers.exact.completion import CompletionBound
+from wfqos.solvers.exact.contraction import Contractor
 from wfqos.solvers.exact.enumeration import Enumeration, Outcome
 from wfqos.solvers.exact.optima import listed_optima
 from wfqos.solvers.exact.presolve import Presolved
@@ -69,6 +70,7 @@ class BranchAndBound:
         numbers = tree.criterion_count + tuning.EXTRA_STATE_NUMBERS
         fit = tuning.STATE_MEMORY_SHARE * memory_bytes / (tuning.BYTES_PER_STATE_NUMBER * numbers)
         self._max_states = max(int(fit), tuning.MIN_STATES)
+        self._contractor = Contractor(search, self._bounding, memory_bytes, self._max_states)
 
     def run(self) -> None:
         """Returns with the proof complete, or with the open subproblems at the memory's cap."""
@@ -111,6 +113,8 @@ class BranchAndBound:
 
         if self._tree.pair_rules and (children := branching.on_broken_rule(Spread(completion))):
             return children
+        if (smaller := self._contractor.contracted_if_due(completion)) is not None:
+            return smaller
         if chosen := self._worthwhile_branching(completion, on_bottleneck):
             return chosen.children()
 
@@ -209,7 +213,7 @@ class BranchAndBound:
         agreement of copies, or a bottleneck's cap.
         """
         assert outcome.choice is not None
-        values = presolved.node_values(outcome.choice[None])[0, self._tree.root]
+        values = presolved.node_values(outcome.choice[None])[0, presolved.tree.root]
         size = abs(presolved.constant) + presolved.slopes @ (np.abs(values) + self._tree.is_log)
         if outcome.score - self._search.incumbent <= _ROUNDING * size:
             return []
@@ -222,7 +226,7 @@ class BranchAndBound:
             return preferred.children()
         children = branching.on_largest_domain(presolved)
         if not children:
-            self._search.evaluate(self._tree.binding(presolved.options))
+            self._search.evaluate(presolved.tree.binding(presolved.options))
         return children
 
 

@@ -60,6 +60,7 @@ class Enumeration:
         self._tree = tree = presolved.tree
         self._states_left = max_states
         self._work = self._widest = 0
+        self._sources: dict[int, Integers] = {}
         self._root_score = RootScore(
             float(tree.constant + presolved.bottleneck_caps.sum()),
             presolved.slopes,
@@ -76,9 +77,16 @@ class Enumeration:
 
     def at_root(self) -> tuple[Floats, Integers]:
         """The scores and the choices of the states that the root keeps."""
+        tree = self._tree
+        if (states := self.sweep().get(tree.root)) is None:
+            return np.empty(0), np.empty((0, tree.leaf_count), dtype=np.int64)
+        options = self.backtracked(tree.root)
+        return states.bounds, np.column_stack([options[leaf] for leaf in range(tree.leaf_count)])
+
+    def sweep(self) -> dict[int, States]:
+        """The states of the highest nodes that it gets to; none at all if a node has none."""
         tree, nodes = self._tree, self._presolved.nodes
         unjoined: dict[int, States] = {}
-        sources: dict[int, Integers] = {}
         losses: dict[int, float] = {}
         # Small joins go first, so that the large ones gain from what those are found to lose.
         ready = [(0, leaf) for leaf in range(tree.leaf_count)]
@@ -88,23 +96,37 @@ class Enumeration:
                 states = self._leaf_states(node)
             else:
                 a, b = nodes.children[node].tolist()
-                loss = losses.pop(a, 0.0) + losses.pop(b, 0.0)
-                self.loss_elsewhere = sum(losses.values())
-                states = self._joined_states(node, (unjoined.pop(a), unjoined.pop(b)))
+                self.loss_elsewhere = sum(own for at, own in losses.items() if at != a and at != b)
+                if (joined := self.joined_states(node, (unjoined[a], unjoined[b]))) is None:
+                    continue
+                states, loss = joined, losses.pop(a, 0.0) + losses.pop(b, 0.0)
+                del unjoined[a], unjoined[b]
             if not states.size:
-                return np.empty(0), np.empty((0, tree.leaf_count), dtype=np.int64)
+                return {}
             if loss or MIN in nodes.operators[node].tolist():
                 losses[node] = max(loss, self._completion.least_loss(node, states.values))
-            unjoined[node], sources[node] = states, states.sources
+            unjoined[node], self._sources[node] = states, states.sources
             self._widest = max(self._widest, states.size)
             self.account_for(states.size)
             parent = int(tree.parents[node])
             a, b = nodes.children[parent].tolist()
             if a in unjoined and b in unjoined:
                 heapq.heappush(ready, (unjoined[a].size * unjoined[b].size, parent))
-        return unjoined[tree.root].bounds, self._backtracked(sources)
+        return unjoined
 
-    # `BeamSearch` and `TieEnumeration` override some of the next six.
+    def backtracked(self, top: int) -> dict[int, Integers]:
+        """By leaf below a node, the option behind each of that node's states."""
+        options, pending = {}, [(top, np.arange(len(self._sources[top])))]
+        while pending:
+            node, states = pending.pop()
+            if node < self._tree.leaf_count:
+                options[node] = self._sources[node][states]
+            else:
+                children = self._tree.nodes.children[node].tolist()
+                pending += zip(children, self._sources[node][states].T, strict=True)
+        return options
+
+    # Subclasses override some of the next six, and `joined_states`.
 
     def lead(self, node: int) -> Lead:
         return self._no_lead
@@ -159,12 +181,15 @@ class Enumeration:
         self._sort_weights[keys[0]] *= _FIRST_KEY_WEIGHT
 
     def _leaf_states(self, leaf: int) -> States:
+        return self.filtered(leaf, self._promising_states(leaf))[0]
+
+    def _promising_states(self, leaf: int) -> States:
         values, bounds = self._completion.option_values, self._completion.option_bounds
         first, end = self._presolved.starts[leaf : leaf + 2]
         kept = first + np.flatnonzero(bounds[first:end] > self.threshold())
-        return self.filtered(leaf, States(values, bounds, self._presolved.options).take(kept))[0]
+        return States(values, bounds, self._presolved.options).take(kept)
 
-    def _joined_states(self, node: int, sides: tuple[States, States]) -> States:
+    def joined_states(self, node: int, sides: tuple[States, States]) -> States | None:
         """Pairs the children's states into a buffer, which is filtered whenever it is full."""
         presolved, completion, tree = self._presolved, self._completion, self._tree
         side = int(sides[1].size <= sides[0].size)
@@ -215,11 +240,3 @@ class Enumeration:
         of_mins = completion.tables.multipliers[node] * (operators == MIN)
         of_curves = tuning.CURVATURE_WEIGHT * completion.root_multipliers * is_curved
         return np.asarray(of_mins + of_curves)
-
-    def _backtracked(self, sources: dict[int, Integers]) -> Integers:
-        """For each state of the root, the option at each leaf."""
-        tree, count = self._tree, len(sources[self._tree.root])
-        chosen = np.tile(np.arange(count), (len(sources), 1))
-        for node in range(tree.root, tree.leaf_count - 1, -1):
-            chosen[tree.nodes.children[node]] = sources[node][chosen[node]].T
-        return np.column_stack([sources[leaf][chosen[leaf]] for leaf in range(tree.leaf_count)])

@@ -41,7 +41,8 @@ class Presolved:
         least_score: No choice scores less, so a bound below it shows that none meets the limits.
     """
 
-    def __init__(self, tree: Tree, subproblem: Subproblem, run: KernelRunner) -> None:
+    def __init__(self, subproblem: Subproblem, run: KernelRunner) -> None:
+        tree = subproblem.tree
         self.tree, self.subproblem, self.run = tree, subproblem, run
         self.nodes, self.lower_limits = subproblem.nodes, subproblem.lower
         self.is_exponential = tree.is_log & (tree.coefficients > 0)

@@ -57,7 +57,7 @@ class PrimalHeuristics:
             self._run(completion, tuning.BEAM_WIDTH, should_climb=False)
 
     def _run(self, completion: CompletionBound, width: int, should_climb: bool) -> None:
-        search, tree = self._search, self._tree
+        search, tree = self._search, completion.presolved.tree
         outcome = BeamSearch(completion, self._bounding.floor, width, search.check_time).run()
         record(search, completion.presolved, outcome)
         choice = completion.relaxed.choices[0] if outcome.choice is None else outcome.choice

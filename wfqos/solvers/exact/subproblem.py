@@ -44,14 +44,17 @@ class Subproblem:
     """The bindings that branching has left, and what is known of them.
 
     Attributes:
+        tree: The problem's, or one that contraction has made of it.
         domain: Marks the options that may still be chosen.
         bottleneck_caps: By bottleneck, the most that it adds to the score.
         lower, upper: By criterion, the range of the root's value.
         nodes: The tree's nodes, with this subproblem's ranges of log-odds.
         fractional, multipliers, tangents: The best solution of the dual so far, or the parent's.
         bound: No binding here that beats the incumbent scores more.
+        contract_at: With more options than this, contraction is not worth another try.
     """
 
+    tree: Tree
     domain: Mask
     bottleneck_caps: Floats
     lower: Floats
@@ -61,12 +64,14 @@ class Subproblem:
     multipliers: Floats | None = None
     tangents: Floats | None = None
     bound: float = math.inf
+    contract_at: float = math.inf
     effort: Effort = field(default_factory=Effort)
 
     @classmethod
     def whole(cls, tree: Tree) -> Subproblem:
         no_choices = np.empty((0, tree.leaf_count), dtype=np.int64)
         return cls(
+            tree,
             domain=tree.meets_bottlenecks,
             bottleneck_caps=np.full(len(tree.bottleneck_scores), math.inf),
             lower=tree.lower_limits,

@@ -97,8 +97,7 @@ class Tree:
         self._set_copies()
         self._set_agreements()
         self._set_bottlenecks([each for each in found if each.is_bottleneck])
-        self._set_nonlinear()
-        self.layout = MultiplierLayout(self.nodes)
+        self._set_structure()
 
     def binding(self, choice: Integers) -> Bindings:
         """Of a task's copies, the first decides."""
@@ -138,20 +137,20 @@ class Tree:
                 operators[node, c], powers[node, c] = group.operator, group.power
         unbounded = np.full(shape, math.inf)
         self.nodes = Nodes(children, operators, powers, -unbounded, unbounded)
-        self.parents = np.full(len(parts), -1)
-        self.parents[children[inner]] = inner[:, None]
 
     def _set_options(self, leaves: list[Part]) -> None:
         columns, services = self.model.columns, self.model.sizes
         self.task = np.array([-1 if leaf.task is None else columns[leaf.task] for leaf in leaves])
-        sizes = np.where(self.task < 0, 1, services[self.task])
-        self.starts: Integers = np.concatenate([[0], np.cumsum(sizes)])
-        self.leaf = np.repeat(np.arange(self.leaf_count), sizes)
-        self.service: Integers = np.arange(self.starts[-1]) - self.starts[self.leaf]
+        self._number_options(np.where(self.task < 0, 1, services[self.task]))
         self.values: Floats = np.zeros((self.starts[-1], self.criterion_count))
         for number, leaf in enumerate(leaves):
             for c, values in leaf.values.items():
                 self.values[self.starts[number] : self.starts[number + 1], c] = values
+
+    def _number_options(self, sizes: Integers) -> None:
+        self.starts: Integers = np.concatenate([[0], np.cumsum(sizes)])
+        self.leaf = np.repeat(np.arange(self.leaf_count), sizes)
+        self.service: Integers = np.arange(self.starts[-1]) - self.starts[self.leaf]
 
     def _set_copies(self) -> None:
         leaves = np.arange(self.leaf_count)
@@ -184,7 +183,12 @@ class Tree:
                 scores.append(bottleneck.coefficient * values[self.original])
         self.bottleneck_scores: Floats = np.array(scores).reshape(len(scores), options)
 
-    def _set_nonlinear(self) -> None:
+    def _set_structure(self) -> None:
+        """All that follows from the nodes and the options."""
+        inner = np.arange(self.leaf_count, self.root + 1)
+        self.parents = np.full(self.root + 1, -1)
+        self.parents[self.nodes.children[inner]] = inner[:, None]
+        self.layout = MultiplierLayout(self.nodes)
         is_lse = self.nodes.operators == LSE
         self.is_nonlinear = is_lse.any(axis=0)
         self.hull_criteria: Integers = (

@@ -18,9 +18,11 @@ SECONDS_BEFORE_COMPILING = 8.0
 
 # --- Memory
 
-# The shares of `memory_mb` for open subproblems and for states. The rest is for the relaxation.
+# The shares of `memory_mb` for open subproblems, contracted trees and states. The rest is for the
+# relaxation.
 QUEUE_MEMORY_SHARE = 0.2
-STATE_MEMORY_SHARE = 0.7
+CONTRACTION_MEMORY_SHARE = 0.1
+STATE_MEMORY_SHARE = 0.6
 # Under any cap there is this much, so that the search can still move.
 MIN_QUEUE_BYTES = 1e6
 MIN_STATES = 8
@@ -32,6 +34,8 @@ EXTRA_STATE_NUMBERS = 5
 NODES_SHARING_MEMORY = 4
 # What Python's own objects add to the arrays of a subproblem.
 SUBPROBLEM_OVERHEAD_BYTES = 2000
+# What a tree holds for an option besides its values: its numbers, orders and bottlenecks.
+BYTES_PER_OPTION = 64
 
 # --- The gap, which is the yardstick for tolerances, branching gains and margins
 
@@ -131,7 +135,7 @@ FILTER_WORK = 500
 # A kernel cannot be interrupted, so it returns after this much for a look at the clock.
 WORK_BETWEEN_TIME_CHECKS = 300_000
 # An enumeration with less work for each leaf is *cheap*: it costs about as much as a branching.
-CHEAP_WORK_PER_LEAF = 8000
+CHEAP_WORK_PER_LEAF = 3000
 # New pairs gather in a buffer of so many times the larger set, plus a fixed number. A larger one
 # is filtered less often, but lets more dominated pairs in before the grid is there to stop them.
 BUFFER_FACTOR = 4
@@ -157,6 +161,19 @@ CHEAP_MARGIN_FALL = 0.7
 
 # Ties in more subproblems than this are too many to list, and further searches settle them.
 MAX_TIED_SUBPROBLEMS = 16
+
+# --- Contraction
+
+# It costs a few enumerations, so it waits until one has taken this much work for each task.
+CONTRACTION_WORK_PER_TASK = 500
+# The most options of a new leaf. More leave less to the relaxation, but slow each pass of it.
+CONTRACTED_WIDTH = 1000
+# A join of more pairs is unlikely to fit, and is not tried.
+MAX_CONTRACTED_PAIRS = 300_000
+# A tree that keeps a larger share of its leaves does not repay a new dual.
+MAX_CONTRACTED_SHARE = 0.85
+# It is tried again when the options have fallen to this share.
+CONTRACTION_SHRINKAGE = 0.5
 
 # --- Branching
 
