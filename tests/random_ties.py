@@ -16,8 +16,11 @@ VALUES = {
     "cost": [0.1, 0.2, 0.3],
     "throughput": [1, 2],
     "reputation": [3, 4],
+    "fee": [0, 10],
+    "rate": [6, 12],
 }
-LOWER_IS_BETTER = ("response_time", "cost")
+KINDS = {"fee": {"kind": "fixed"}, "rate": {"kind": "capacity"}}
+LOWER_IS_BETTER = ("response_time", "cost", "fee")
 
 
 def tied_problem(seed, tasks=5, most=4):
@@ -40,13 +43,21 @@ def tied_problem(seed, tasks=5, most=4):
     goals += [{"weights": dict.fromkeys(chance.sample(names, count), 1)} for count in (2, 2, 3)]
     goals += [{"minimize": "p90(response_time)"}] * (mode == "expected")
     then = chance.sample(names, chance.randint(0, 2))
-    free = wq.Problem(workflow, services, mode=mode, then=then, **chance.choice(goals))
+    free = wq.Problem(
+        workflow,
+        services,
+        attributes={n: KINDS[n] for n in names if n in KINDS},
+        mode=mode,
+        then=then,
+        **chance.choice(goals),
+    )
     limits = [
         f"{name} {'<=' if name in LOWER_IS_BETTER else '>='} {min(value, 1e300)!r}"
         for name in names
         if chance.random() < 0.3
         for value in [wq.evaluate(free, random_binding(chance, free))[name]]
     ]
+    limits += ["count(service) <= 2"] * (chance.random() < 0.15)
     return with_random_rules(seed, free.replace(constraints=limits))
 
 

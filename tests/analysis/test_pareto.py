@@ -174,3 +174,13 @@ def test_a_sketch_without_time_has_the_known_binding(bend):
     assert [own.binding for own in pareto.sketch_front(bend, {"a": "s6"}, 0).points] == [
         {"a": "s6"}
     ]
+
+
+def test_the_limit_behind_a_time_out_is_no_default_attribute():
+    rows = [
+        {"task": task, "service": f"s{time}", "time": time, "cost": 20 - time, "availability": 0.9}
+        for task in "ab"
+        for time in (5, 10)
+    ]
+    problem = wq.Problem(wq.timeout(wq.sequence("a", "b"), 12), rows, minimize="cost")
+    assert wq.pareto_front(problem).attributes == ("cost", "time")

@@ -8,6 +8,7 @@ import time
 import warnings
 
 from tests.random_ties import faults_of_front, faults_of_plan, faults_of_solve, tied_problem
+from wfqos.analysis.pareto import ties as front_ties
 from wfqos.solvers.ties import settlement
 
 CHECKS = {
@@ -18,11 +19,13 @@ CHECKS = {
 
 def main(first, count, *names):
     warnings.simplefilter("ignore")
-    # Problems as small as these would otherwise never get to the further searches.
+    # Problems as small as these would otherwise never get to further searches.
     settlement._FEW = settlement._FEW_SLOW = 0
+    # Neither a slow evaluator nor a busy machine is a fault.
+    settlement._SECONDS_TO_LOOK = front_ties._SECONDS_IN_VAIN = 60
     wrong = 0
     for seed in range(int(first), int(first) + int(count)):
-        problem = tied_problem(seed)
+        problem = tied_problem(seed, 8 if seed % 10 == 0 else 5, 3 if seed % 10 == 0 else 4)
         for name in names or ("auto", "exact", "milp", "exhaustive", *CHECKS):
             faults = (
                 CHECKS[name](problem, seed) if name in CHECKS else faults_of_solve(problem, name)

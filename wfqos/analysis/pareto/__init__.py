@@ -231,9 +231,11 @@ def _model_of(
     """The problem's model, whose objective gives the direction of each of the attributes."""
     model = problem.model
     if attributes is None:
-        # A paper's formula may count figures of its own making, which no result shows.
-        used = [n for n in model.objective.coefficients if model.measures[n].is_reported]
-        used = [*(used or model.objective.weights), *(limit.measure for limit in model.limits)]
+        # A paper's formula and a time-out make figures of their own, which no result shows.
+        shown = {name for name, own in model.measures.items() if own.is_reported}
+        used = [name for name in model.objective.coefficients if name in shown]
+        limited = [limit.measure for limit in model.limits if limit.measure in shown]
+        used = [*(used or model.objective.weights), *limited]
         attributes = list(dict.fromkeys([*used, *problem.attributes]))[:2]
     typed = attributes.split(",") if isinstance(attributes, str) else list(attributes)
     problem, names = problem.measuring(map(str, typed), _PLACE)
