@@ -17,6 +17,7 @@ from tests.conftest import ROOT
 # Fields that are private, and private members whose names the docs use for something else.
 PRIVATE = {
     "Assumption": "to_dict",
+    "Computed": "sketch",
     "Leaf": "band",
     "Measure": "part",
     "Model": "score violation",

@@ -78,9 +78,8 @@ def larger(first: Moments, second: Moments, softness: float) -> Moments:
 
 
 def smaller(first: Moments, second: Moments, softness: float) -> Moments:
-    mean, variance = larger(
-        *(Moments(-own.mean, own.variance) for own in (first, second)), softness
-    )
+    negated = [Moments(-own.mean, own.variance) for own in (first, second)]
+    mean, variance = larger(negated[0], negated[1], softness)
     # A normal variable can be negative, and a time cannot.
     return Moments(np.maximum(-mean, np.minimum(first.mean, second.mean) / 4), variance)
 
