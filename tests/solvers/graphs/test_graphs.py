@@ -49,6 +49,13 @@ def test_no_answer_of_the_simplex_method_can_make_it_wrong(seed, monkeypatch):
     compare_seed(seed)
 
 
+def test_bounds_prove_that_a_budget_just_below_the_least_cost_is_too_low():
+    problem = graph_problem(layers(4, 2, 20), services=10)
+    budget = f"cost <= {wq.solve(problem, 'milp').objective - 0.005}"
+    tight = problem.replace(constraints=[*problem.constraints, budget])
+    assert wq.solve(tight, "milp", time_limit=60).status == "infeasible"
+
+
 def test_a_vast_figure_does_not_round_the_others_away():
     offers = {"a": [(1, 0.61), (9, 1e9), (0, 0.2)], "b": [(1, 0.7), (0, 0.3)]}
     rows = rows_of(offers, "cost", "throughput")

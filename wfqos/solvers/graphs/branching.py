@@ -18,8 +18,8 @@ from wfqos.solvers.graphs.relaxation import SOME_WEIGHT, Solution
 _MOST_TRIED, _RELIABLE = 8, 3
 # A level bears on several tasks, and its split opens the way for others: it counts so much more.
 _FAVOUR_FOR_LEVELS = 3
-# A chord is split once its error is this share of the room below the cutoff.
-_CHORD_ERROR = 0.1
+# A chord or a bottleneck is split first if its error is this share of the room below the cutoff.
+_ERROR_OF_CHORD, _ERROR_OF_LEVEL = 0.1, 0.02
 # A range is cut this share below a level, so that rounding leaves the level on its own side.
 _BELOW_LEVEL = 1e-13
 # The ways to split: a task's options by their position or their kind, or a variable at a level.
@@ -91,8 +91,26 @@ class Branching:
         self._level_options, self._level_heads = terms.column, program.heads[terms.row]
         self._points = levels - _BELOW_LEVEL * np.abs(levels)
         self._well_below = levels - 1e-7 * np.abs(levels)
+        self._has_bottleneck = program.loss.slopes[self._level_heads].any()
         self._level_starts = firsts(self._level_heads)
         self._level_sizes = np.diff(self._level_starts, append=len(levels))
+
+    def of_loss(
+        self, own: Domain, narrowed: Domain, solution: Solution, room: float
+    ) -> list[Child]:
+        """Splits a variable of the loss that the relaxation misjudges: it bears on all tasks."""
+        loss = self._program.loss
+        if self._has_bottleneck:
+            splits = self._of_variables(own, solution)
+            errors = loss.slopes[splits.subjects] * (
+                splits.points - solution.values[splits.subjects]
+            )
+            if len(errors) and errors.max() > _ERROR_OF_LEVEL * room:
+                worst = int(errors.argmax())
+                return list(
+                    map(Child, _split_range(own, splits.subjects[worst], splits.points[worst]))
+                )
+        return _by_chord_error(loss, own, narrowed, solution.values, room)
 
     def children(
         self, own: Domain, solution: Solution, try_out: Callable[[Child], float] | None
@@ -167,21 +185,20 @@ class Branching:
         return [Child(own._replace(live=live)) for live in (others, only)]
 
 
-def by_chord_error(
+def _by_chord_error(
     loss: Loss, own: Domain, narrowed: Domain, values: Floats, room: float
 ) -> list[Child]:
     """Splits the range of a probability's logarithm, if its chord overrates it by much."""
-    if not loss.rewards or room == math.inf:
+    if not loss.rewards:
         return []
     _, low, high = narrowed
     values = values.clip(low, high)
     errors = loss.parts(values) - loss.parts(low) - loss.chords(low, high) * (values - low)
     variable = max(loss.rewards, key=errors.__getitem__)
-    if not errors[variable] > max(_CHORD_ERROR * room, 1e-12 * loss.rewards[variable]):
+    if not errors[variable] > max(_ERROR_OF_CHORD * room, 1e-12 * loss.rewards[variable]):
         return []
     middle = (low[variable] + min(high[variable], values[variable] + 2)) / 2
-    sides = list(map(Child, _split_range(own, variable, (values[variable] + middle) / 2)))
-    return sides[::-1] if values[variable] < middle else sides
+    return list(map(Child, _split_range(own, variable, (values[variable] + middle) / 2)))
 
 
 def _split_range(own: Domain, variable: int, point: float) -> list[Domain]:

@@ -19,6 +19,8 @@ from wfqos.solvers.graphs.relaxation import SOME_WEIGHT, Solution
 
 # Longer rows seldom differ in one term only.
 _LONGEST_ROW = 16
+# A bottleneck of more tasks has dense cuts, and is sooner settled by branching.
+_MOST_MEMBERS = 64
 # In a dense graph, the search for rows that meet two steps back ends after so many.
 _MOST_EXPANDED = 30_000
 # A cut must be broken by this share of the range of its terms.
@@ -42,7 +44,7 @@ class Separator:
             check_time()
             bundle = bundles.setdefault(shared.key(), _Bundle(shared, {}))
             bundle.members[task] = values + shared.constant
-        self._bundles = [bundle for bundle in bundles.values() if len(bundle.members) > 1]
+        self._bundles = [own for own in bundles.values() if 1 < len(own.members) <= _MOST_MEMBERS]
 
     def cuts(self, solution: Solution) -> list[Row]:
         """For each bundle the deepest cut, if the solution breaks it."""

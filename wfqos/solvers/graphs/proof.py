@@ -77,6 +77,8 @@ class _Proof:
         if self._rounds(self._root, _WORK_BEFORE_BLOCKS):
             return
         self._improve(_TURN, is_far=True)
+        # Without an incumbent, no combination is known to be too poor to tie.
+        self._incumbent.lists_ties &= self._search.incumbent > -math.inf
         if root := self._root.with_blocks(self._wanted):
             self._rounds(root, math.inf)
 

@@ -18,6 +18,8 @@ SOME_WEIGHT = 1e-6
 # Every row may be broken at this price, in units of the largest cost. A program without a
 # solution then gives large multipliers, which prove that like any other bound.
 _PENALTY = 1e5
+# New costs spoil the basis, so a chord's slope may drift by this share for each unit of range.
+_DRIFT = 0.05
 # The clock is read after each run of the simplex method, and a stalled program is given up.
 _ITERATIONS_PER_RUN, _MOST_RUNS = 1000, 200
 _SETTINGS = {
@@ -99,7 +101,11 @@ class Relaxation:
         if not (before and before.low is own.low and before.high is own.high):
             highs.changeColsBounds(len(variables), variables, own.low / units, own.high / units)
         if self._slopes is None or self.program.loss.rewards:
-            self._slopes = self.program.loss.chords(narrowed.low, narrowed.high)
+            slopes = self.program.loss.chords(narrowed.low, narrowed.high)
+            leeway = _DRIFT * np.minimum(narrowed.high - narrowed.low, 1.0) * slopes
+            if self._slopes is not None and (np.abs(slopes - self._slopes) <= leeway).all():
+                return
+            self._slopes = slopes
             costs = self._slopes * units * self._varies
             self._loss_unit = float(costs.max()) or 1.0
             highs.changeColsCost(len(variables), variables, costs / self._loss_unit)

@@ -46,6 +46,8 @@ class Root:
         if not self.program.counts(kept).all():
             return None
         self._costs.most = self.room
+        # Without an incumbent, only a finite target lets a bound rule a node out.
+        target = min(target, self._ceiling)
         narrow = self.program.only_options(kept)
         return Tree(narrow, self._incumbent, self._costs, self._check_time, target, tries_splits)
 

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from wfqos.solvers.graphs.bounds import Bounds, Solved
-from wfqos.solvers.graphs.branching import Branching, Child, PseudoCosts, by_chord_error
+from wfqos.solvers.graphs.branching import Branching, Child, PseudoCosts
 from wfqos.solvers.graphs.incumbent import Incumbent
 from wfqos.solvers.graphs.program import Program
 from wfqos.solvers.graphs.propagation import Domain, Propagation, whole_of
@@ -108,9 +108,10 @@ class Tree:
             return []
         self._incumbent.note(bound)
         solution = solution._replace(weights=solution.weights * own.live)
-        try_out = partial(self._try_out, bound) if self._tries_splits else None
-        by_chord = by_chord_error(program.loss, own, narrowed, solution.values, room)
-        return by_chord or self._branching.children(own, solution, try_out)
+        try_out = partial(self._try_out, bound)
+        if sides := self._branching.of_loss(own, narrowed, solution, min(room, self._costs.most)):
+            return sorted(sides, key=try_out, reverse=True)
+        return self._branching.children(own, solution, try_out if self._tries_splits else None)
 
     def _try_out(self, bound: float, child: Child) -> float:
         solved = self._solved(child, bound)

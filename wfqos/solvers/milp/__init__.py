@@ -7,7 +7,7 @@ import math
 from wfqos.arrays import Indices
 from wfqos.problem.dominance import undominated_services
 from wfqos.problem.screening import promising_services
-from wfqos.solvers.climbing import climb_from_best, find_feasible
+from wfqos.solvers.climbing import climb_from_best, find_feasible, keep_climbing
 from wfqos.solvers.graphs import NotLinearError, search_graph
 from wfqos.solvers.search import Search
 
@@ -15,6 +15,8 @@ __all__ = ["milp"]
 
 # With fewer tasks, the proof finds a feasible binding as soon as more climbing does.
 _FEWEST_TO_CLIMB = 13
+# With more, or under rules, one whole climb gives a good binding sooner than the relaxation.
+_MOST_TO_DIVE = 60
 
 
 def milp(search: Search) -> None:
@@ -37,13 +39,21 @@ def milp(search: Search) -> None:
 
         search_distributions(search, candidates)
         return
-    find_feasible(search, candidates, climbs=1 if len(candidates) < _FEWEST_TO_CLIMB else 3)
+    _start_by_climbing(search, candidates)
     try:
         search_graph(search, candidates)
     except NotLinearError:
         prove_best(search, candidates)
     if search.incumbent == -math.inf:
         climb_from_best(search, candidates, rounds=20)
+
+
+def _start_by_climbing(search: Search, candidates: list[Indices]) -> None:
+    model, is_small = search.model, len(candidates) < _FEWEST_TO_CLIMB
+    find_feasible(search, candidates, climbs=1 if is_small else 3)
+    has_rules = model.pair_rules or model.count_rules
+    if len(candidates) > _MOST_TO_DIVE or (has_rules and not is_small):
+        keep_climbing(search, candidates, climbs=1)
 
 
 def prove_best(search: Search, candidates: list[Indices]) -> None:
