@@ -88,6 +88,14 @@ def test_a_series_parallel_part_becomes_one_task_with_its_front():
     assert front == [(2, 16), (3, 14), (4, 12), (5, 4)]
 
 
+def test_a_chain_is_merged_while_the_fork_after_it_is():
+    graph = nx.DiGraph([("a", "b"), ("b", "c"), ("b", "d")])
+    graph.add_node("e")
+    rows = rows_of({task: [(1, 2), (2, 1)] for task in graph}, "time", "cost")
+    program = formulate(wq.Problem(graph, rows).model, lambda: None)
+    assert len(merged(program, np.zeros(10), 0, None, lambda: None).blocks) == 1
+
+
 def test_the_cheapest_of_the_fastest_is_chosen():
     problem = graph_problem(layers(4, 2, 16), goal="fastest", services=5)
     result = wq.solve(problem)

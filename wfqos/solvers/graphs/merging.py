@@ -96,7 +96,8 @@ class _Merger:
         left, right = (sums <= max(self._room, sums.min())).nonzero()
         if len(left) > _MOST_COMPARED:
             return
-        numbers = sorted(self._rows_of[first] | self._rows_of[second])
+        # Another merge since the pairs were found may have joined some of these rows.
+        numbers = sorted((self._rows_of[first] | self._rows_of[second]) & self._rows.keys())
         rows = self._joined(numbers, {first: left, second: right}, first)
         if (kept := self._front(list(rows.values()), first)) is None:
             return
