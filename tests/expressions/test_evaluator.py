@@ -91,3 +91,14 @@ def test_the_tape_refuses_a_service_that_is_not_there():
     for number in (1, -1):
         with pytest.raises(IndexError):
             tape(np.array([[number]]))
+
+
+def test_the_tape_takes_the_leaves_of_a_fallback():
+    services = [
+        {"task": "main", "service": "x", "cost": 2, "availability": 0.9},
+        {"task": "backup", "service": "y", "cost": 10, "availability": 0.8},
+    ]
+    model = wq.Problem(wq.fallback("main", "backup"), services).model
+    roots = [model.measures[name].expression for name in ("cost", "availability")]
+    tape = Tape(roots, {"main": 0, "backup": 1}, model.tables)
+    assert tape(np.zeros((1, 2), dtype=np.int64))[0] == approx([2 + 0.1 * 10, 1 - 0.1 * 0.2])

@@ -28,7 +28,6 @@ Integers = NDArray[np.int64]
 
 _LEAF, _SUM, _PRODUCT, _MAX, _MIN, _MEAN_POWER, _MEAN_MAX, _QUANTILE = range(8)
 _CODES = {
-    Leaf: _LEAF,
     Constant: _SUM,
     Sum: _SUM,
     Product: _PRODUCT,
@@ -60,7 +59,7 @@ class Tape:
         starts[1:, 0] = np.cumsum([len(part) for part in operands])
         starts[1:, 1] = np.cumsum([len(part) for part in numbers])
         self._program = (
-            np.array([_CODES[type(node)] for node in nodes], dtype=np.int64),
+            np.array([_code(node) for node in nodes], dtype=np.int64),
             starts,
             np.array([operand for part in operands for operand in part], dtype=np.int64),
             np.concatenate(numbers),
@@ -75,6 +74,10 @@ class Tape:
 
 def warm_up() -> None:
     Tape([Constant(0.0)], {}, {})(np.empty((0, 0), dtype=np.int64))
+
+
+def _code(node: Expression) -> int:
+    return _LEAF if isinstance(node, Leaf) else _CODES[type(node)]
 
 
 def _numbers(node: Expression, tables: Tables) -> Sequence[float] | Floats:
