@@ -73,6 +73,38 @@ def test_a_limit_may_name_the_unit_of_its_column():
         problem.replace(constraints=["rate >= 300/min"])
 
 
+def test_a_limit_in_another_currency_is_not_taken_in_silence():
+    services = [{"task": "a", "service": "s", "cost (USD)": 1, "fee (EUR/month)": 9, "rate": 5}]
+    problem = wq.Problem(LOOP, services, attributes=KINDS, constraints=["cost <= $ 30", "fee < 9€"])
+    for limit in ("cost <= €30", "cost <= 30 €", "fee <= $30"):
+        with pytest.warns(UserWarning, match="but its column is in"):
+            assert problem.replace(constraints=[limit]).model.limits[0].bound == 30
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"constraints": ["fee <= 1,000"]}, "no comma or space"),
+        ({"constraints": ["rate >= 5/s"]}, "not a unit of its column.*bare number"),
+        ({"then": "fee, rate"}, "List attributes"),
+    ],
+)
+def test_a_slip_is_told_its_cure(changes, message):
+    with pytest.raises(wq.InputError, match=message):
+        problem_of(LOOP, **changes)
+
+
+@pytest.mark.parametrize(
+    "header", ["quota", "Quota (req/s)", "quota_rps", "quota ($/month)", "quota (EUR per month)"]
+)
+def test_an_undeclared_column_is_offered_the_kinds_whatever_its_unit(header):
+    services = [{"task": "a", "service": "s", "time": 1, header: 5, "cost_center": "x"}]
+    with pytest.raises(wq.InputError, match=r"Declare that column.*fixed.*capacity"):
+        wq.Problem(LOOP, services, constraints=["quota >= 1"])
+    with pytest.raises(wq.InputError, match="Add that column"):
+        wq.Problem(LOOP, services, minimize="cost")
+
+
 def test_weights_scale_both_between_their_ends():
     offers = [("low", 100, 20), ("mid", 300, 100), ("top", 900, 120)]
     services = [{"task": "a", "service": name, "fee": f, "rate": r} for name, f, r in offers]

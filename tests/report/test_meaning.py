@@ -7,8 +7,9 @@ import pytest
 
 import wfqos as wq
 from wfqos.attributes import Kind
-from wfqos.report.answer import services_table, standings, totals_table
+from wfqos.report.answer import objective_line, services_table, standings, totals_table
 from wfqos.report.notation import Notation
+from wfqos.report.validation import print_validation
 
 WORKFLOW = wq.flow("late", wq.loop("early", iterations=2, max_iterations=3))
 # `late` stands first in the file, and waits for `early`.
@@ -123,3 +124,21 @@ def test_every_command_says_it(cli, tmp_path, monkeypatch, command):
     assert re.search(r"[89]0%", shown) and re.search("€(6|2.20)", shown)
     tasks = re.findall(r"\b(early|late)\b", shown)
     assert tasks == ["early", "late"] * (len(tasks) // 2)
+
+
+def test_a_formula_spells_out_two_attributes_with_one_initial():
+    problem = wq.Problem(wq.fallback("early", "late"), SERVICES)
+    assert "(1 - availability[early])*accuracy[late]" in problem.formula("accuracy")
+    assert problem.formula("cost") == "c[early] + (1 - a[early])*c[late]"
+
+
+def test_the_objective_does_not_settle_its_own_ties():
+    problem = wq.Problem(WORKFLOW, SERVICES, minimize="cost", then=["cost", "time"])
+    assert objective_line(problem, 1).endswith("; ties go by time")
+
+
+def test_a_validation_says_which_rules_are_broken(capsys):
+    problem = wq.Problem(WORKFLOW, SERVICES, constraints=["count(provider) >= 2", "provider == A"])
+    print_validation(problem, wq.validate(problem, SMALL, runs=10))
+    shown = capsys.readouterr().out
+    assert re.search(r"count\(provider\) >= 2 +1 +broken by 1\n +provider == A +kept", shown)

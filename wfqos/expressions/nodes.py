@@ -69,8 +69,14 @@ class Expression(ABC):
         uses = Counter(child for node in nodes for child in node.children)
         terms: dict[Expression, Term] = {}
         lines: list[str] = []
+        meanings = {leaf.attribute: leaf._symbol for leaf in nodes if isinstance(leaf, Leaf)}
+        symbols = Counter(meanings.values())
         for node in nodes:
             text, tightness = node.written([terms[c] for c in node.children]), node.tightness
+            if isinstance(node, Leaf) and symbols[node._symbol] > 1:
+                # Accuracy behind a fallback rests on availability, and both would be `a`.
+                before, _, after = text.partition("[")
+                text = f"{before[:-1]}{node.attribute}[{after}"
             longest = _LONGEST_REPEATED if uses[node] > 1 else _LONGEST_INLINE
             if len(text) > longest and node.children and node is not self:
                 lines.append(f"  where part{len(lines) + 1} = {text}")

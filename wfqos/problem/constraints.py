@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 
 from wfqos.attributes import Kind
-from wfqos.errors import InputError, Place
-from wfqos.formats.catalogue.units import PERCENT, plain_unit
+from wfqos.errors import InputError, Place, warn
+from wfqos.formats.catalogue.units import PERCENT, is_currency, plain_unit
 from wfqos.problem.draft import Draft
 from wfqos.problem.model import Limit
 from wfqos.problem.rules import EQUALS, IN, Rules
@@ -20,7 +20,7 @@ _CONNECTIVE = r"(?<=\s)(?:requires|excludes)(?=\s)"
 _SAME = re.compile(r"same (.+?) (?:for (.+)|per partner ?link)", re.IGNORECASE)
 _DIFFERENT = re.compile(r"different (.+?) for (.+)", re.IGNORECASE)
 _COUNT = re.compile(r"count\s*\((.*)\)\s*([<>=!≤≥≠]*)(.*)", re.IGNORECASE)
-_WITH_UNIT = re.compile(r"([^\d.+-]?)((?>[\d.]+(?:[eE][-+]?\d+)?))\s*+([^\d.].*)")
+_WITH_UNIT = re.compile(r"([^\d.+-]?)\s*+((?>[\d.]+(?:[eE][-+]?\d+)?))\s*+([^\d.].*|)")
 _EXAMPLE = "Write it like 'response_time <= 2 s' or 'availability >= 95%'."
 _EXAMPLES = (
     "Write it like 'response_time <= 2 s', 'availability >= 95%', 'region == eu' "
@@ -97,14 +97,25 @@ def _measure(draft: Draft, subject: str, place: Place) -> str:
 def _bound(figure: str, kind: Kind, unit: str | None, text: str, place: Place) -> float:
     """The figure may end in the `unit` of its column, which nothing converts."""
     unit = None if unit == PERCENT else unit
-    if unit and (typed := _WITH_UNIT.fullmatch(figure)):
-        is_own = plain_unit(typed[1] + typed[3]) in (unit, unit.partition("/")[0])
-        figure = typed[2] if is_own else figure
+    unreadable = f"cannot read the constraint '{text}'"
+    if re.search(r"\d[,' ]\d", figure):
+        cure = "Write the number like 1250.5, with no comma or space."
+        raise InputError(unreadable, place, cure)
+    typed = _WITH_UNIT.fullmatch(figure)
+    named = plain_unit(typed[1] + typed[3]) if typed else ""
+    is_own = bool(unit and named in (unit, unit.partition("/")[0]))
     try:
-        bound = read_figure(figure, kind)
+        bound = read_figure(typed[2] if typed and is_own else figure, kind)
     except ValueError as error:
-        cure = f"Give a number in the unit of its column, {unit}." if unit else _EXAMPLE
-        raise InputError(f"cannot read the constraint '{text}': {error}", place, cure) from None
+        cause, cure = str(error), _EXAMPLE
+        if named and kind not in (Kind.DURATION, Kind.PROBABILITY):
+            cause = f"'{named}' in '{figure}' is not a unit of its column, and nothing is converted"
+            cure = "Give a bare number, or name the unit in the catalogue's header."
+        cure = f"Give a number in the unit of its column, {unit}." if unit else cure
+        raise InputError(f"{unreadable}: {cause}", place, cure) from None
+    if unit and is_currency(named) and not is_own:
+        cause = f"'{text}' is in {named}, but its column is in {unit}, and nothing is converted"
+        warn(cause, place, f"The number counts as it stands, in {unit}.")
     if bound < 0:
         raise InputError(f"the limit in '{text}' is negative", place, "Give 0 or more.")
     if kind is Kind.PROBABILITY and bound > 1:

@@ -13,6 +13,7 @@ from wfqos.expressions.nodes import Column, Expression, Leaf, leaves_of, nodes_o
 from wfqos.expressions.tables import extremes
 from wfqos.expressions.variables import caveats, has_statistics, is_sampled
 from wfqos.formats.catalogue.catalogue import Catalogue
+from wfqos.formats.catalogue.headers import may_mean
 from wfqos.modes import Mode
 from wfqos.problem.evidence import shared_services, thin_data
 from wfqos.problem.leaves import leaf_table
@@ -67,7 +68,7 @@ class Draft:
             cure = f"Fill it in, or leave {plain} out of the problem. An empty cell is never 0."
             raise InputError(f"the column '{plain}' of {source} is empty", place, cure)
         cure = suggest(plain, attributes)
-        if plain in self.catalogue.text:
+        if any(may_mean(key, plain) for key in self.catalogue.text):
             cure = f"Declare that column, as in attributes: {{{plain}: {{kind: ...}}}}."
             cure += f" The kinds are {kinds_offered()}."
         elif plain in KNOWN_ATTRIBUTES:

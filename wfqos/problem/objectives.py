@@ -32,7 +32,7 @@ def tie_breakers(draft: Draft, then: Iterable[object], locate: Locate) -> list[s
     names: list[str] = []
     for index, typed in enumerate(then):
         place = locate("then", index)
-        if not isinstance(typed, str):
+        if not isinstance(typed, str) or ("," in typed and typed not in draft.measures):
             raise InputError(f"'{typed}' is not the name of an attribute", place, THEN_EXAMPLE)
         if (name := draft.measure(typed, place)) in names:
             raise InputError(f"then names {name} twice", place, "Keep the first.")

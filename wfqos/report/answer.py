@@ -42,7 +42,8 @@ def objective_notation(problem: Problem) -> Notation:
 
 
 def objective_line(problem: Problem, value: float) -> str:
-    objective, preferred = problem.model.objective, problem.model.preferred
+    objective = problem.model.objective
+    preferred = [n for n in problem.model.preferred if n != objective.name.partition(" ")[2]]
     line = f"Objective: {objective.name} = {objective_notation(problem)(value)}"
     if objective.name == "utility":
         weights = (f"{name} {percent(abs(own), 3)}" for name, own in objective.weights.items())

@@ -61,7 +61,8 @@ def print_outline(
     print_table(_branches_table(decisions))
     print_table(_links_table(workflow.root))
     rows = [[t.name, number(t.calls), str(t.sites), ", ".join(map(str, t.lines))] for t in tasks]
-    print_table(Table("Tasks", ["task", "calls per run", "sites", "lines"], rows, [1, 2]))
+    heading = "Tasks" if all(t.calls for t in tasks) else "Tasks, in runs in which no call fails"
+    print_table(Table(heading, ["task", "calls per run", "sites", "lines"], rows, [1, 2]))
     written = (f"{name} = {_shortened(text)}" for name, text in formulas.items())
     print_list("Formulas, per run", (line for text in written for line in text.split("\n")))
 

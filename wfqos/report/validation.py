@@ -6,6 +6,7 @@ from wfqos.analysis.validation import ConstraintCheck, Validation
 from wfqos.attributes import Kind
 from wfqos.figures import counted, duration, percent
 from wfqos.problem.problem import Problem
+from wfqos.report.answer import standings
 from wfqos.report.meanings import print_meanings
 from wfqos.report.notation import attribute_of, limit_named, notation_beside, notation_of
 from wfqos.report.text import Table, print_line, print_list, print_table
@@ -24,7 +25,7 @@ def print_validation(problem: Problem, found: Validation) -> None:
     print_meanings(problem, found.attributes)
     print_list("Differences", reasons)
     print_table(shares_table(problem, found))
-    print_list("Constraints that were not simulated", found.unchecked)
+    print_table(_unsimulated_table(problem, found))
     print_table(_measured_table(problem, found))
     print_list("Assumptions", found.assumptions)
 
@@ -62,6 +63,13 @@ def shares_table(problem: Problem, found: Validation) -> Table:
         for check in found.constraints
     ]
     return Table("Constraints", ["constraint", "simulated", "runs within it", ""], rows, [1, 2])
+
+
+def _unsimulated_table(problem: Problem, found: Validation) -> Table:
+    """Rules, above all, which a binding keeps or breaks before any run."""
+    others = [s for s in standings(problem, found.binding) if s.constraint in found.unchecked]
+    rows = [[each.constraint, each.value, each.slack] for each in others]
+    return Table("Constraints that were not simulated", ["constraint", "value", "slack"], rows, [1])
 
 
 def _is_of_single_runs(problem: Problem, name: str) -> bool:

@@ -56,6 +56,15 @@ class Headings:
         return None
 
 
+def may_mean(key: str, name: str) -> bool:
+    """Whether a column's key is that name, perhaps with a unit: `rate_limit (req/s)` has one."""
+    if not key.startswith(f"{name}_"):
+        return key == name
+    unit = "/".join(word for word in key.removeprefix(f"{name}_").split("_") if word != "per")
+    # A key has lost its signs, so `fee ($/month)` is `fee_month`.
+    return is_known_unit(f"$/{unit}", Kind.FIXED) or any(is_known_unit(unit, k) for k in Kind)
+
+
 def _letters(name: str) -> str:
     return column_key(name).replace("_", "")
 

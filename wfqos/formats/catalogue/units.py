@@ -28,7 +28,7 @@ _CURRENCY = re.compile(
 )
 _PER_CALL = re.compile(r"\s*/(?:call|request|req|invocation|use)$")
 _PER_PERIOD = re.compile(r"/(?:day|week|month|mo|quarter|year|yr)$")
-_RATE = re.compile(r"(?:req|reqs|requests|calls|ops|invokes|tx)?/(\w+)")
+_RATE = re.compile(r"(?:req|reqs|requests|calls|runs|ops|invokes|tx)?/(\w+)")
 _AMOUNTS = ("j", "kj", "wh", "kwh", "g", "kg", "gco2e", "cents")
 _FRACTIONS = ("fraction", "ratio", "probability", "0-1", "0..1")
 _MAGNITUDES = ("k", "m", "mn", "mio", "b", "bn", "thousand", "million", "billion")
