@@ -147,12 +147,13 @@ class BranchAndBound:
             return None  # One cheap enumeration will close it.
         on_probability = branching.on_probability(presolved)
         best = _best_of(on_probability, branching.on_log_odds(completion), on_bottleneck)
+        if best.gain > tuning.MIN_BRANCH_GAIN * gap:
+            return best
         if presolved.has_open_groups:
             spread = Spread(completion)
             on_leaf = branching.on_fractional_leaf(spread, tuning.FRACTIONAL_GAIN_IN_GROUPS)
             best = _best_of(best, on_leaf, branching.on_label(spread, tuning.LABEL_GAIN * gap))
-        if best.gain > tuning.MIN_BRANCH_GAIN * gap:
-            return best
+            return best if is_dear or best.gain > gap else None
         if not is_dear:
             return None
         best = _best_of(best, branching.on_fractional_leaf(Spread(completion)))

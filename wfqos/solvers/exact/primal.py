@@ -37,7 +37,8 @@ class PrimalHeuristics:
         """Says whether it ran."""
         if step < self._next_thorough_step:
             return False
-        spacing = tuning.THOROUGH_SPACING_LARGE if self._is_large else tuning.THOROUGH_SPACING
+        is_hard = self._is_large or self._tree.shared
+        spacing = tuning.THOROUGH_SPACING_LARGE if is_hard else tuning.THOROUGH_SPACING
         self._next_thorough_step = spacing * step + tuning.THOROUGH_MIN_STEPS
         is_late = step > tuning.LATE_STEPS and not self._is_large
         width = tuning.BEAM_WIDTH * (tuning.LATE_BEAM_FACTOR if is_late else 1)

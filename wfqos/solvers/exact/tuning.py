@@ -206,7 +206,7 @@ LATE_STEPS = 60
 LATE_BEAM_FACTOR = 4
 LARGE_TREE_LEAVES = 300
 # Thorough runs come at step counts that grow geometrically, so their share of the time falls. On a
-# large tree steps are slow and the gap hangs on the incumbent, so they come sooner.
+# large tree, or with groups to decide, the gap hangs on the incumbent, so they come sooner.
 THOROUGH_SPACING = 3
 THOROUGH_SPACING_LARGE = 1.4
 THOROUGH_MIN_STEPS = 5
