@@ -67,13 +67,15 @@ def generated(seed):
     }
 
 
-def measure(name, problem, solver):
+def measure(name, problem, solver, limit=None):
     tasks = len(problem.tasks)
-    limit = 10 if solver == "exact" and tasks == 100 else 60
+    limit = limit or (10 if solver == "exact" and tasks == 100 else 60)
     started = time.process_time()
     # The search's clock counts CPU time too, so that a busy machine does not cut it short.
     with patch("wfqos.solvers.search.time", SimpleNamespace(perf_counter=time.process_time)):
-        result = wq.solve(problem, SOLVERS[solver], time_limit=limit, gap=0.01 * (tasks > 100))
+        result = wq.solve(
+            problem, SOLVERS.get(solver, solver), time_limit=limit, gap=0.01 * (tasks > 100)
+        )
     return {
         "problem": name,
         "tasks": tasks,
@@ -85,6 +87,10 @@ def measure(name, problem, solver):
         "first": next((step.seconds for step in result.history if step.feasible), None),
         "seconds": time.process_time() - started,
     }
+
+
+def print_run(run):
+    print(*(f"{v:.7g}" if isinstance(v, float) else v for v in run.values()), flush=True)
 
 
 def contradicts(run, reference):
@@ -137,7 +143,7 @@ def main():
         wq.solve(wq.generate_problem(20, 40), SOLVERS[solver], time_limit=2)
         for name in filter(re.compile(options.match).search, problems):
             runs.append(measure(name, problems[name](), solver))
-            print(*(f"{v:.7g}" if isinstance(v, float) else v for v in runs[-1].values()))
+            print_run(runs[-1])
             if options.record:
                 with options.record.open("a") as record:
                     print(json.dumps(runs[-1]), file=record)

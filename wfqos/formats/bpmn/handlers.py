@@ -76,7 +76,8 @@ class Handlers:
     def boundary(self, event: Element, source: str, siblings: list[Element]) -> Boundary:
         faults = self._events.caught(event, siblings) or None
         key, interrupts = id_of(event), self._events.interrupts(event)
-        handling = self._handling(event) | {"takes_failures": self._events.takes_failures(event)}
+        handling = self._handling(event)
+        handling["takes_failures"] = self._events.takes_failures(event)
         return Boundary(source, key, interrupts, faults, id=key, **handling)
 
     def with_boundary_paths(self, diagram: Diagram) -> Diagram:
