@@ -24,9 +24,9 @@ from wfqos.problem.problem import Problem
 from wfqos.solvers.parameters import parameters_of
 from wfqos.solvers.registry import SOLVERS, solver_named
 
-# Raise a solver's revision, as in `| {"ga": 2}`, when a seed no longer gives the same run, when a
-# default changes, or when a proof was wrong. Its stored runs are then made again.
-REVISIONS = dict.fromkeys(SOLVERS, 1) | dict.fromkeys(("auto", "exact", "milp", "tails"), 2)
+# Raise a solver's revision, as in `| {"ga": 2}`, when a heuristic's seed no longer gives the same
+# run, when a default changes, or when a proof was wrong. Its stored runs are then made again.
+REVISIONS = dict.fromkeys(SOLVERS, 1)
 
 # Enough to meet most services of a small problem, and still far cheaper than one run.
 _PROBES = 32
