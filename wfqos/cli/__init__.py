@@ -20,8 +20,8 @@ from wfqos.version import __version__
 
 _COMMANDS = "inspect init generate evaluate solve validate profile pareto replan compare solvers"
 
-# Imports make many objects and no garbage, which Python by default scans again and again.
-_OBJECTS_BETWEEN_COLLECTIONS = 30_000
+# A little more than the imports of a large command make.
+_OBJECTS_BEFORE_COLLECTING = 400_000
 # Another program that runs `app` gets no process in the background.
 _is_whole_process = ContextVar("is_whole_process", default=False)
 
@@ -102,9 +102,16 @@ for _name in _COMMANDS.split():
     app.command(_name, short_help=_command.__doc__.partition("\n")[0])(_guarded(_command))
 
 
+def _delay_first_collection() -> None:
+    """Imports make many objects and little garbage, which Python would scan again and again."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
+    gc.callbacks.append(lambda *_: gc.set_threshold(*usual))
+
+
 def main() -> None:
     _is_whole_process.set(True)
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    _delay_first_collection()
     try:
         with guarded_streams():
             app(prog_name="wfqos")
