@@ -66,6 +66,7 @@ STATED = ("time <= 1 s", "time >= 1", "a.time <= 9", "count(provider) <= 1", "a 
         ("p95(time) <= 20", None),
         ("b.time <= 9", None),
         ("count(provider) >= 1", None),
+        ("count(service) <= 3", None),
         ("a != y", None),
     ],
 )

@@ -39,6 +39,8 @@ SMALL = {"late": "small", "early": "small"}
         ("cost <= 3", "€2.20", "€0.80 to spare"),
         ("count(provider) <= 2", "1", "1 to spare"),
         ("count(provider) >= 2", "1", "broken by 1"),
+        ("count(provider) == 2", "1", "broken by 1"),
+        ("count(provider) == 1", "1", "met exactly"),
     ],
 )
 def test_a_figure_is_in_the_unit_of_its_limit(limit, value, slack):

@@ -91,13 +91,14 @@ class CountRule:
     """At most, or else at least, `bound` distinct values among the chosen services.
 
     `values[column][service]` numbers a service's value from 0 up. It is -1 throughout for a task
-    that the rule is not about.
+    that the rule is not about. `counted` is the catalogue's column that holds the values.
     """
 
     values: tuple[Indices, ...]
     is_upper: bool
     bound: int
     text: str
+    counted: str = ""
 
     @cached_property
     def tasks(self) -> list[int]:

@@ -49,6 +49,6 @@ def _bounded(model: Model) -> dict[str, list[tuple[Hashable, bool]]]:
     for limit in model.limits:
         found.setdefault(limit.text, []).append((limit.measure, limit.is_upper))
     for rule in model.count_rules:
-        counted = tuple(own.tobytes() for own in rule.values)
+        counted = (rule.counted, *rule.tasks)
         found.setdefault(rule.text, []).append((counted, rule.is_upper))
     return found

@@ -93,11 +93,11 @@ class Rules:
         if not any(self._all_cells(column)):
             cause = f"the column '{column}' of {self._draft.catalogue.file or 'the catalogue'}"
             raise InputError(f"{cause} is empty", self._place, "Fill it in, or remove the rule.")
-        values = self._numbered(column, tasks)
+        values, rules = self._numbered(column, tasks), self._draft.count_rules
         if least is not None:
-            self._draft.count_rules.append(CountRule(values, False, least, self._text))
+            rules.append(CountRule(values, False, least, self._text, column))
         if most is not None:
-            self._draft.count_rules.append(CountRule(values, True, max(most, 0), self._text))
+            rules.append(CountRule(values, True, max(most, 0), self._text, column))
 
     def _numbered(self, column: str, tasks: list[str]) -> tuple[Indices, ...]:
         """The values that no other task can have, and empty cells, count alike: as a task's own."""

@@ -88,7 +88,12 @@ def standings(problem: Problem, binding: Mapping[str, str]) -> list[Standing]:
     model, numbers = problem.model, service_numbers(problem, binding)
     values = model.evaluator(1)(numbers[np.newaxis])
     found = [_standing(problem, limit, float(values[limit.measure][0])) for limit in model.limits]
-    found += [_count_standing(rule, numbers) for rule in model.count_rules]
+    # An equality is two rules, and the broken one speaks for both.
+    counts: dict[str, Standing] = {}
+    for rule in model.count_rules:
+        if rule.text not in counts or counts[rule.text].is_met:
+            counts[rule.text] = _count_standing(rule, numbers)
+    found += counts.values()
     broken = {violation.constraint for violation in assess(model, numbers).violations}
     with_figures = {each.constraint for each in found}
     return found + [
