@@ -89,11 +89,11 @@ def test_a_series_parallel_part_becomes_one_task_with_its_front():
 
 
 def test_a_chain_is_merged_while_the_fork_after_it_is():
-    graph = nx.DiGraph([("a", "b"), ("b", "c"), ("b", "d")])
-    graph.add_node("e")
+    graph = nx.DiGraph(map(tuple, ["ab", "bc", "bd", "ea", "fa", "fg"]))
     rows = rows_of({task: [(1, 2), (2, 1)] for task in graph}, "time", "cost")
     program = formulate(wq.Problem(graph, rows).model, lambda: None)
-    assert len(merged(program, np.zeros(10), 0, None, lambda: None).blocks) == 1
+    blocks = merged(program, np.zeros(14), 0, None, lambda: None).blocks
+    assert sorted(len(block.columns) for block in blocks) == [1, 1, 1, 4]
 
 
 def test_the_cheapest_of_the_fastest_is_chosen():
