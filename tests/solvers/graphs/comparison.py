@@ -52,7 +52,7 @@ def compare_seed(seed):
 
 
 def compare_with_scip(seed):
-    """On 12 to 18 tasks, where cuts, rounds and neighbourhoods have work to do."""
+    """On up to 20 tasks, where cuts, rounds and neighbourhoods have work to do."""
     problem = medium_problem(seed)
     with patch.object(proof, "_WORK_BEFORE_BLOCKS", (0, 30, 120)[seed // 2 % 3]):
         result = wq.solve(problem, "milp")
