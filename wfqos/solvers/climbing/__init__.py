@@ -1,7 +1,8 @@
 """Local search on any model, with numpy alone: for a first feasible binding, and better ones.
 
 A `climber` weighs moves by smooth `estimates` of the measures, and by a `merit` whose weights
-adapt. `pairs` and `vendors` keep its moves within the rules. docs/solvers.md explains the method.
+adapt. `pairs` and `vendors` keep its moves within the rules, and a `judge` has them evaluated.
+docs/solvers.md explains the method.
 """
 
 from __future__ import annotations
