@@ -27,6 +27,7 @@ def test_a_study_prints_and_writes_its_files(cli, problem, tmp_path):
     words += ["--runs", 3, "--evaluations", 300]
     shown = cli(*words).stdout
     assert "$shop^: optimum" in shown
+    assert "Objective of $shop^: utility\n" in shown
     assert "Friedman p" in shown
     study = cli(*words, "--json").json
     assert study["resumed"] == 9

@@ -93,7 +93,10 @@ def compare(
         say(f"Stopped. The finished runs are in {out}; the same command goes on from there.")
         raise typer.Exit(_INTERRUPTED) from None
     write_comparison(study, out)
-    (print_json if as_json else print_comparison)(study)
+    if as_json:
+        print_json(study)
+    else:
+        print_comparison(study, changed)
     say(f"Wrote {', '.join(FILES)} and {_STORE} in {out}.")
     if all(reference.value is None for reference in study.references):
         raise typer.Exit(NOT_FEASIBLE)

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from wfqos.attributes import Kind
 from wfqos.benchmark.comparison import Comparison
 from wfqos.benchmark.comparison.significance import Significance
 from wfqos.benchmark.comparison.summary import SolverSummary, arrival
 from wfqos.figures import counted, number, percent
+from wfqos.formats.catalogue.units import PERCENT
 from wfqos.formats.tables import csv_bytes
 from wfqos.formats.text import write_all_new
 from wfqos.problem.evaluation import Violation
+from wfqos.problem.problem import Problem
+from wfqos.report.answer import objective_notation
 from wfqos.report.comparison_plots import boxes_png, convergence_png, title
 from wfqos.report.comparison_plots import median_progress as median_progress
 from wfqos.report.text import Table, print_line, print_table
@@ -33,11 +37,14 @@ _COLUMNS = (
 _MOST_BROKEN = 4
 
 
-def print_comparison(study: Comparison) -> None:
+def print_comparison(study: Comparison, problems: Mapping[str, Problem] | None = None) -> None:
     budget = [counted(study.evaluations, "evaluation")] if study.evaluations else []
     budget += [] if study.time_limit is None else [f"{study.time_limit:g} s"]
     resumed = f"; {study.resumed:,} from the store" if study.resumed else ""
     print_line(f"{counted(len(study.runs), 'run')} of {' or '.join(budget)}{resumed}")
+    goals = {name: _goal(problem) for name, problem in (problems or {}).items()}
+    for goal in dict.fromkeys(goals.values()):
+        print_line(f"Objective of {', '.join(n for n in goals if goals[n] == goal)}: {goal}")
     tests = {test.problem: test for test in study.tests}
     for reference in study.references:
         own = [summary for summary in study.summaries if summary.problem == reference.problem]
@@ -63,6 +70,16 @@ def write_comparison(study: Comparison, folder: Path) -> None:
         folder / BOXES: boxes_png(study),
     }
     write_all_new(files, overwrite=True)
+
+
+def _goal(problem: Problem) -> str:
+    """A study's figures are bare numbers, as in JSON, so their unit is said once."""
+    name, shown = problem.model.objective.name, objective_notation(problem)
+    if shown.kind is Kind.DURATION:
+        return f"{name}, in ms"
+    if shown.unit == PERCENT:
+        return f"{name}, as a fraction"
+    return f"{name}, in {shown.scale(1)[0]}" if shown.unit else name
 
 
 def _row(own: SolverSummary) -> list[str]:
