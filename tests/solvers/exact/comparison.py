@@ -47,7 +47,7 @@ def ruled_problem(seed):
     one = chance.choice(attributes)
     aim = {"minimize" if one in ("response_time", "cost") else "maximize": one}
     free = wq.Problem(workflow, rows, mode=chance.choice(TREE_MODES), **chance.choice([{}, aim]))
-    if len(free.tasks) < 2 or not _has_a_choice(free):
+    if len(free.tasks) < 2 or free.model.acts_on_failures or not _has_a_choice(free):
         return ruled_problem(seed + 1_000_003)
     with warnings.catch_warnings(action="ignore"):
         rules = [_rule(chance, free.tasks) for _ in range(chance.randint(1, 3))]
