@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from functools import cache
 
+from typing import Any
+
 import numpy as np
 
 from wfqos.jit import vector_kernel
@@ -55,8 +57,8 @@ def _halve(curves: Curves, is_bound: bool, out: Curves) -> None:
     """Drops every other point. A bound's line must then pass below the point that was dropped."""
     for row in range(len(curves)):
         fine, coarse = curves[row], out[row]
-        value, last = np.float32(0.0), len(coarse) - 1
-        after = np.float32(np.inf)
+        value: Any = np.float32(0.0)
+        last, after = len(coarse) - 1, np.float32(np.inf)
         for k in range(last, -1, -1):
             before = (fine[2 * k - 2] + fine[2 * k]) / 2 - fine[2 * k - 1] if k else after
             if not is_bound:
