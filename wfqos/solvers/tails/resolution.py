@@ -7,7 +7,6 @@ Cell counts are powers of two, so that a finer grid holds a coarser curve exactl
 from __future__ import annotations
 
 from functools import cache
-
 from typing import Any
 
 import numpy as np
