@@ -86,3 +86,10 @@ def test_a_sampled_limit_on_a_part_is_confirmed():
     [tail] = result.tails
     # The lognormal's p95 is 100·exp(1.645·s - s²/2), with s² = ln 1.25.
     assert tail.interval[0] < 194.54 < tail.interval[1] < 200
+
+
+def test_a_note_gives_a_probability_in_percent():
+    services = [{"task": "a", "service": "s", "availability": 0.5}]
+    [note] = wq.solve(wq.Problem(wq.repeat_until("a", repeat=0.5), services)).notes
+    assert float(note.partition("about ")[2].partition("%")[0]) == pytest.approx(100 / 3, rel=0.02)
+    assert "not 25%" in note

@@ -151,3 +151,16 @@ def test_no_binding_beats_a_point_of_the_front_in_turn(seed, way, monkeypatch):
     elif way == "sweeping":
         monkeypatch.setattr("wfqos.analysis.pareto.merged_front", lambda *_: None)
     assert not faults_of_front(tied_problem(seed, 4), 2)
+
+
+@pytest.mark.parametrize(("excess", "status"), [(1e-5, "optimal"), (1e-2, "feasible")])
+def test_a_proof_on_a_grid_outlasts_a_binding_that_beats_it_within_its_tolerance(excess, status):
+    """Settling a tie can come upon such a binding, which the search had no need to find."""
+
+    def coarse(search):
+        search.evaluate([0, 0])
+        search.prove(search.incumbent * (1 + excess))
+
+    services = [{"task": "*", "service": s, "time": 100, "time_sd": 20} for s in "xy"]
+    problem = wq.Problem(wq.flow("a", "b"), services, minimize="p95(time)")
+    assert wq.solve(problem, coarse).status == status

@@ -13,6 +13,7 @@ from wfqos.errors import InputError
 from wfqos.expressions.nodes import nodes_of
 from wfqos.expressions.variables import is_sampled
 from wfqos.expressions.walk import walk
+from wfqos.figures import percent
 from wfqos.modes import Mode
 from wfqos.problem.evaluation import service_numbers
 from wfqos.problem.leaves import leaf_table
@@ -180,5 +181,7 @@ def _figure(problem: Problem, measure: str, found: Estimate) -> str:
     width, digits = found.high - found.low, 6
     if 0 < width < math.inf and found.value > 0:
         digits = min(max(int(math.log10(found.value / width)) + 2, 3), 9)
-    is_time = problem.model.measures[measure].attribute.kind is Kind.DURATION
-    return f"{float(f'{found.value:.{digits}g}'):,.12g}{' ms' if is_time else ''}"
+    kind = problem.model.measures[measure].attribute.kind
+    if kind is Kind.PROBABILITY:
+        return percent(found.value, digits)
+    return f"{float(f'{found.value:.{digits}g}'):,.12g}{' ms' if kind is Kind.DURATION else ''}"

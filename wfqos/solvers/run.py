@@ -18,7 +18,7 @@ from wfqos.problem.model import Model
 from wfqos.problem.tails import tails_of
 from wfqos.solvers.local import locally_best
 from wfqos.solvers.registry import Solver, configured
-from wfqos.solvers.result import INTERRUPTED, OPTIMAL_GAP, UNSETTLED, FrozenDict, Result, Status
+from wfqos.solvers.result import INTERRUPTED, UNSETTLED, FrozenDict, Result, Status
 from wfqos.solvers.search import Callback, Search, SearchOver, StopRule, relative_gap
 from wfqos.solvers.ties import Settlement, TieBreaker
 from wfqos.solvers.ties.ranking import ties_with
@@ -169,8 +169,8 @@ def _result(model: Model, numbers: Bindings, search: Search, solver: str, second
         if bound <= search.incumbent and ties_with(score, bound, model.objective.constant):
             # The binding that settles a tie may round otherwise than the one that met the bound.
             bound = min(bound, score)
-        # A bound that a feasible binding beats is no bound, so nothing is claimed from it.
-        is_refuted = relative_gap(score, bound, model.objective) < -OPTIMAL_GAP
+        # A bound that a feasible binding beats by more than a proof's tolerance is no bound.
+        is_refuted = relative_gap(score, bound, model.objective) < -search.optimal_gap
         bound = math.inf if is_refuted else max(bound, score)
         gap = relative_gap(score, bound, model.objective)
         status = Status.OPTIMAL if gap <= search.optimal_gap else Status.FEASIBLE
