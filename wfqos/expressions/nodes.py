@@ -128,7 +128,7 @@ class Leaf(Expression):
 
     @property
     def _symbol(self) -> str:
-        return _SYMBOLS.get(self.attribute, self.attribute[0])
+        return _SYMBOLS.get(self.attribute, self.attribute[:1])
 
     def _with_retry(self, text: str) -> str:
         return f"retry({text}, {self.retry.attempts})" if self.retry else text
