@@ -40,6 +40,8 @@ def _way_out(problem: Problem, move: ConstraintMove) -> str:
         if move.dropping_suffices:
             return "drop it"
         return "dropping it is not enough" if move.proved else "none found in time"
+    if any(rule.text == move.constraint for rule in problem.model.count_rules):
+        return _count_way_out(move)
     limit = limit_named(problem, move.constraint)
     typed = typed_notation(problem, limit)
     way = _moved(limit, typed, move.needed)
@@ -48,6 +50,15 @@ def _way_out(problem: Problem, move: ConstraintMove) -> str:
     elif typed(move.enough) != typed(move.needed):
         way += "; to keep all other constraints too, "
         way += _moved(limit, typed, move.enough)
+    return way if move.proved else f"{way} (the nearest found)"
+
+
+def _count_way_out(move: ConstraintMove) -> str:
+    assert move.needed is not None and move.limit is not None
+    verb = "allow" if move.needed > move.limit else "settle for"
+    way = f"{verb} {move.needed}"
+    if move.enough != move.needed:
+        way += f"; to keep all other constraints too, {verb} {move.enough}"
     return way if move.proved else f"{way} (the nearest found)"
 
 

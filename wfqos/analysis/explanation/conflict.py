@@ -7,6 +7,7 @@ all bindings seen so far are either a smallest conflict, or lead to one more bin
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from wfqos.analysis.explanation.records import Conflict, ConstraintMove
 from wfqos.analysis.questions import (
@@ -19,7 +20,7 @@ from wfqos.analysis.questions import (
 )
 from wfqos.arrays import Bindings
 from wfqos.problem.evaluation import assess
-from wfqos.problem.model import Model
+from wfqos.problem.model import CountRule, Model
 from wfqos.solvers.result import Status
 from wfqos.solvers.ties.models import aiming_at
 
@@ -101,6 +102,22 @@ class _Finder:
         self._broken_sets.append(frozenset(violation.constraint for violation in violations))
 
 
+def _nearest_count(
+    model: Model, rule: CountRule, feasible: Bindings, budget: Budget, share: float
+) -> tuple[int, bool]:
+    """The nearest bound with which the rule fits into the model, and whether that is proved."""
+    while True:
+        reached = len({int(rule.values[task][feasible[task]]) for task in rule.tasks})
+        nearer = replace(rule, bound=reached - 1 if rule.is_upper else reached + 1)
+        if nearer.bound == rule.bound:
+            return reached, True
+        tighter = replace(model, count_rules=(*model.count_rules, nearer))
+        result = any_binding(tighter, feasible, budget, share)
+        if not result.feasible:
+            return reached, is_proved(result)
+        feasible = numbers_of(model, result.binding)
+
+
 def _move(
     model: Model, text: str, members: list[str], start: Bindings, budget: Budget, share: float
 ) -> ConstraintMove:
@@ -112,9 +129,16 @@ def _move(
     others = [other for other in constraints_of(model) if other != text]
     if limit is None:
         rest = any_binding(keeping(model, others), start, budget, share)
-        return ConstraintMove(
-            text, None, None, None, None, rest.feasible, rest.status is not Status.UNKNOWN
-        )
+        is_known = rest.status is not Status.UNKNOWN
+        counts = [rule for rule in model.count_rules if rule.text == text]
+        if len(counts) != 1 or not rest.feasible:
+            return ConstraintMove(text, None, None, None, None, rest.feasible, is_known)
+        rule, start = counts[0], numbers_of(model, rest.binding)
+        near = far = _nearest_count(keeping(model, fellows), rule, start, budget, share / 2)
+        if others != fellows:
+            far = _nearest_count(keeping(model, others), rule, start, budget, share / 2)
+        figure = f"count({rule.counted})"
+        return ConstraintMove(text, figure, rule.bound, near[0], far[0], True, near[1] and far[1])
     aimed = aiming_at(model, limit.measure, not limit.is_upper)
     near = far = budget.solve(keeping(aimed, fellows), share / 2, start)
     if others != fellows:

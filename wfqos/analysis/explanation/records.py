@@ -11,7 +11,7 @@ from wfqos.json_values import plain
 
 @dataclass(frozen=True)
 class ConstraintMove:
-    """How far one constraint of a conflict would have to move. A rule has no figures.
+    """How far one constraint of a conflict would have to move. Of rules, only a count has figures.
 
     `needed` is the nearest limit that ends this conflict, and `enough` the nearest that makes the
     whole problem feasible; each is None if none was found. `dropping_suffices` says whether a
