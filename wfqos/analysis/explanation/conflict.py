@@ -134,11 +134,11 @@ def _move(
         if len(counts) != 1 or not rest.feasible:
             return ConstraintMove(text, None, None, None, None, rest.feasible, is_known)
         rule, start = counts[0], numbers_of(model, rest.binding)
-        near = far = _nearest_count(keeping(model, fellows), rule, start, budget, share / 2)
+        ends = suffices = _nearest_count(keeping(model, fellows), rule, start, budget, share / 2)
         if others != fellows:
-            far = _nearest_count(keeping(model, others), rule, start, budget, share / 2)
-        figure = f"count({rule.counted})"
-        return ConstraintMove(text, figure, rule.bound, near[0], far[0], True, near[1] and far[1])
+            suffices = _nearest_count(keeping(model, others), rule, start, budget, share / 2)
+        figure, proved = f"count({rule.counted})", ends[1] and suffices[1]
+        return ConstraintMove(text, figure, rule.bound, ends[0], suffices[0], True, proved)
     aimed = aiming_at(model, limit.measure, not limit.is_upper)
     near = far = budget.solve(keeping(aimed, fellows), share / 2, start)
     if others != fellows:
