@@ -30,12 +30,14 @@ def main():
     options = parser.parse_args()
     counts = Counter()
     for seed in range(options.first_seed, options.first_seed + options.problems):
-        problem = (ruled_problem if options.rules else mixed_problem)(seed)
+        is_larger = options.rules or options.contract
+        problem = ruled_problem(seed, options.rules) if is_larger else mixed_problem(seed)
         try:
             with eager_contraction() if options.contract else nullcontext() as trees:
                 result = compare(problem)
                 counts["optima", "listed"] += compare_optima(problem) > 0
-            counts["trees", "contracted"] += trees.call_count if trees else 0
+            if trees:
+                counts["trees", "contracted"] += trees.call_count
         except AssertionError as error:
             print(f"seed {seed}: {error}", flush=True)
             counts["DISAGREED", ""] += 1

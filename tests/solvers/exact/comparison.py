@@ -32,7 +32,7 @@ def mixed_problem(seed):
     return next(filter(_has_a_choice, problems))
 
 
-def ruled_problem(seed):
+def ruled_problem(seed, has_rules=True):
     """One whose tasks have to agree, or to differ, in a provider and a region."""
     chance = random.Random(seed)
     workflow = random_workflow(seed, chance.randint(4, 7), _FEATURES[seed % 4])
@@ -48,9 +48,9 @@ def ruled_problem(seed):
     aim = {"minimize" if one in ("response_time", "cost") else "maximize": one}
     free = wq.Problem(workflow, rows, mode=chance.choice(TREE_MODES), **chance.choice([{}, aim]))
     if len(free.tasks) < 2 or free.model.acts_on_failures or not _has_a_choice(free):
-        return ruled_problem(seed + 1_000_003)
+        return ruled_problem(seed + 1_000_003, has_rules)
     with warnings.catch_warnings(action="ignore"):
-        rules = [_rule(chance, free.tasks) for _ in range(chance.randint(1, 3))]
+        rules = [_rule(chance, free.tasks) for _ in range(chance.randint(1, 3) * has_rules)]
         return free.replace(constraints=[*random_limits(chance, free)[: seed % 3], *rules])
 
 
