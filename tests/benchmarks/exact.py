@@ -69,13 +69,12 @@ def generated(seed):
 
 def measure(name, problem, solver, limit=None):
     tasks = len(problem.tasks)
+    gap = 0.01 if tasks > 100 and not limit else 0.0
     limit = limit or (10 if solver == "exact" and tasks == 100 else 60)
     started = time.process_time()
     # The search's clock counts CPU time too, so that a busy machine does not cut it short.
     with patch("wfqos.solvers.search.time", SimpleNamespace(perf_counter=time.process_time)):
-        result = wq.solve(
-            problem, SOLVERS.get(solver, solver), time_limit=limit, gap=0.01 * (tasks > 100)
-        )
+        result = wq.solve(problem, SOLVERS.get(solver, solver), time_limit=limit, gap=gap)
     return {
         "problem": name,
         "tasks": tasks,

@@ -59,7 +59,7 @@ def try_all(search: Search, candidates: Sequence[Indices]) -> None:
     search.prove(search.incumbent)
     if leaders and (optima := leaders.listed()) is not None:
         is_whole = sizes == search.sizes.tolist()
-        search.optima = optima if is_whole else _with_dominated(search, optima)
+        search.optima = optima if is_whole else with_dominated(search, optima)
 
 
 class _Leaders:
@@ -93,7 +93,7 @@ class _Leaders:
             self._cells += self._batches[-1][0].size
 
 
-def _with_dominated(search: Search, optima: Bindings) -> Bindings | None:
+def with_dominated(search: Search, optima: Bindings) -> Bindings | None:
     """Rows that include the optima among all services, from those among the undominated.
 
     An optimum stays one if any of its services give way to their betters. So each of its dominated
@@ -106,7 +106,9 @@ def _with_dominated(search: Search, optima: Bindings) -> Bindings | None:
     )
     rows: list[tuple[int, ...]] = []
     for binding in optima:
-        equals = equal_services(search, search.model, binding, search.stop.time_limit)
+        equals = equal_services(
+            search, search.model, binding, search.stop.time_limit, search.incumbent > -math.inf
+        )
         search.check_time()
         if len(rows) + math.prod(map(len, equals)) > most:
             return None

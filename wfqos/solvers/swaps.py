@@ -47,10 +47,13 @@ def may_tie(
     return (scores >= score - margin) & (violations <= violation * (1 + _NEAR))
 
 
-def equal_services(search: Search, model: Model, binding: Bindings, until: float) -> list[Indices]:
+def equal_services(
+    search: Search, model: Model, binding: Bindings, until: float, is_proved: bool = False
+) -> list[Indices]:
     """For each task its service, and those that lose nothing in its place while the others stay.
 
     It stops when the search's clock reads `until`, and so may find only some of them.
+    `is_proved` says that the binding is feasible, and the best of this model.
     """
     model = model.essential()
     columns, services = all_swaps(model)
@@ -61,7 +64,9 @@ def equal_services(search: Search, model: Model, binding: Bindings, until: float
     # A limit on a distribution is slow to check, so the other figures rule out what they can.
     firsts = [replace(model, limits=tuple(quick)).essential()] * (len(quick) < len(model.limits))
     for judge in (*firsts, model):
-        rows = rows[_lose_nothing(search, judge, binding, columns[rows], services[rows], until)]
+        rows = rows[
+            _lose_nothing(search, judge, binding, columns[rows], services[rows], until, is_proved)
+        ]
     is_kept = services == binding[columns]
     is_kept[rows] = True
     return [np.flatnonzero(own) for own in np.split(is_kept, np.cumsum(model.sizes))[:-1]]
@@ -74,6 +79,7 @@ def _lose_nothing(
     columns: Indices,
     services: Indices,
     until: float,
+    is_proved: bool,
 ) -> Mask:
     def judged(batch: Bindings) -> tuple[Floats, Floats]:
         values = evaluate(batch)
@@ -88,5 +94,8 @@ def _lose_nothing(
             break
         part = slice(first, first + step)
         scores, violations = judged(swapped(binding, columns[part], services[part]))
+        # A swap that beats a proven optimum breaks some limit, which need not be worked out.
+        most = score + 2 * search.optimal_gap * abs(score) if is_proved else np.inf
+        scores = np.where(scores > most, -np.inf, scores)
         is_equal[part] = may_tie(model.objective, scores, violations, score, violation)
     return is_equal

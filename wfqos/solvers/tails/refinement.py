@@ -12,6 +12,7 @@ import numpy as np
 from wfqos.arrays import Bindings, Floats, Indices
 from wfqos.expressions.variables import Statistic, has_statistics
 from wfqos.problem.model import Model, PairRule
+from wfqos.solvers.exhaustive import with_dominated
 from wfqos.solvers.local import locally_best
 from wfqos.solvers.search import BestBinding, Search
 from wfqos.solvers.tails.errors import TooManyClassesError, TooManyStatesError
@@ -46,6 +47,8 @@ _CULPRITS, _NEAR_THE_END = 4, 0.008
 # While the gap is wider, the time is better spent on the bound than on bindings.
 _WIDE_GAP = 0.03
 _MORE_CANDIDATES, _SECONDS_TO_JUDGE = 8, 0.1
+# States so near the optimum may tie with it. So many are left to further searches.
+_TIE_WIDTH, _LEAST_WIDTH, _MOST_OPTIMA = 1e-10, 1e-200, 16
 # One stage's states may take this share of the memory. Its clusters take up to twice as much, and
 # two stages run at once.
 _MEMORY_SHARE = 1 / 6
@@ -166,7 +169,7 @@ class Refinement:
             )
             seconds = search.seconds - began
             if search.is_proved:
-                return True
+                return self._finished(sweep)
             rough = Allowance(np.abs(sweep.losses), ROUGH_SHARE, allowance.trust)
             # Near the end, the guide must have undervalued whatever holds the bound down.
             if search.gap < _NEAR_THE_END:
@@ -174,7 +177,7 @@ class Refinement:
             if not schedule.is_heavy or not _WIDE_GAP < search.gap < math.inf:
                 self._look_for_bindings(joined(wide, culprits), rough)
             if search.is_proved:
-                return True
+                return self._finished(sweep)
             left = self._until - search.seconds
             if not schedule.advance(sweep.losses, sweep.work, search.gap, seconds, left):
                 return self._until == search.stop.time_limit < math.inf
@@ -183,6 +186,22 @@ class Refinement:
             else:
                 is_heavy = allowance.losses.min() > 0 and schedule.is_heavy
                 self._refine_grid(is_in_the_way=is_heavy or lowest.is_single[0])
+
+    def _finished(self, sweep: Sweep) -> bool:
+        """Lists the optima too, if each state that may hold one is a single binding."""
+        search = self._search
+        if search.wants_optima and search.incumbent > -math.inf:
+            cap = self._cap + _TIE_WIDTH * (abs(self._cap) + abs(self._constant)) + _LEAST_WIDTH
+            found = sweep.best(self._objective, cap, _MOST_OPTIMA)
+            if 0 < len(found.objective) < _MOST_OPTIMA and found.is_single.all():
+                for binding in found.bindings:
+                    self._judge(binding)
+                feasible = [own for own in found.bindings if not self._ranks[own.tobytes()][0]]
+                if feasible:
+                    search.optima = with_dominated(
+                        search, np.array(list(map(self._whole, feasible)))
+                    )
+        return True
 
     def _bound(
         self, guide: Guide, allowance: Allowance, is_heavy: bool

@@ -251,7 +251,8 @@ class Settlement:
 
     def _has_equal_swap(self, level: Model) -> bool:
         until = (self._search.seconds + self._until) / 2
-        return any(len(own) > 1 for own in equal_services(self._search, level, self._best, until))
+        equals = equal_services(self._search, level, self._best, until, level is self._model)
+        return any(len(own) > 1 for own in equals)
 
     def _aimed(self, name: str, done: list[str]) -> Model:
         held = holding(self._model, self._best, [*self._aims, *done])
