@@ -138,8 +138,14 @@ class Search:
         finally:
             self._started += time.perf_counter() - paused
 
-    def aside(self, model: Model, stop: StopRule, solver: Callable[[Search], None]) -> Search:
+    def aside(
+        self, model: Model, stop: StopRule, solver: Callable[[Search], None]
+    ) -> BestBinding | None:
         """Searches another model of the same services, within this search's time."""
+        return self.side_search(model, stop, solver).best
+
+    def side_search(self, model: Model, stop: StopRule, solver: Callable[[Search], None]) -> Search:
+        """As `aside`, but gives the finished search, which has the bound too."""
         other = Search(model, stop, seed=0)
         origin = other._started
         try:

@@ -73,7 +73,7 @@ def start_from_stand_ins(search: Search, solver: Callable[[Search], None]) -> No
 
 def _solved(search: Search, model: Model, solver: Callable[[Search], None]) -> Search:
     stop = StopRule(min(_SHARE_OF_TIME * search.seconds_left, _LONGEST_ROUND), gap=_GAP)
-    return search.aside(model, stop, solver)
+    return search.side_search(model, stop, solver)
 
 
 def _relaxation(model: Model) -> Model | None:

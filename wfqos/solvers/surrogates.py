@@ -48,7 +48,9 @@ def follow_slopes(search: Search, solver: Solver) -> None:
 
 
 def _aside(search: Search, model: Model, solver: Solver, share: float) -> Search:
-    return search.aside(model, StopRule(min(share * search.seconds_left, _MOST_SECONDS)), solver)
+    return search.side_search(
+        model, StopRule(min(share * search.seconds_left, _MOST_SECONDS)), solver
+    )
 
 
 def _linear_near(search: Search, binding: Bindings) -> Model:

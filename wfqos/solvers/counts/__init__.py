@@ -18,7 +18,7 @@ import numpy as np
 from wfqos.arrays import Indices
 from wfqos.problem.dominance import undominated_services
 from wfqos.problem.model import CountRule
-from wfqos.solvers.climbing import climb_from_best, find_feasible
+from wfqos.solvers.climbing import climb_from_best, find_feasible, keep_climbing
 from wfqos.solvers.counts.nodes import Node, broken, children, loose, tightened
 from wfqos.solvers.counts.relaxation import Relaxation
 from wfqos.solvers.search import Search, StopRule, relative_gap
@@ -30,6 +30,8 @@ _FIRST_SHARE, _GROWTH = 0.1, 4
 _ROUNDS_FOR_MISS = 20
 # With fewer tasks, the first nodes give a feasible binding as soon as climbing does.
 _FEWEST_TO_CLIMB = 13
+# Where nodes are slow, few of their answers keep the rules in time, so it climbs on at first.
+_SHARE_TO_CLIMB, _CLIMBS = 0.25, 12
 
 
 def search_with_counts(
@@ -39,6 +41,9 @@ def search_with_counts(
     candidates = undominated_services(search.model)
     if (search.sizes > 1).sum() >= _FEWEST_TO_CLIMB:
         find_feasible(search, candidates)
+        if search.is_slow:
+            until = search.seconds + _SHARE_TO_CLIMB * search.seconds_left
+            keep_climbing(search, candidates, lambda: search.seconds > until, _CLIMBS)
     _BranchAndBound(search, solver, keeps).run(candidates)
     if search.incumbent == -math.inf and not search.model.has_statistics:
         climb_from_best(search, candidates, _ROUNDS_FOR_MISS)

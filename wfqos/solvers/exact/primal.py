@@ -44,9 +44,8 @@ class PrimalHeuristics:
         width = tuning.BEAM_WIDTH * (tuning.LATE_BEAM_FACTOR if is_late else 1)
         # Neither the beam nor the repair knows of copies and pair rules, but the climbing does.
         has_rules = self._tree.has_copies or bool(self._tree.pair_rules)
-        decided = (
-            dive(self._bounding, completion) if completion.presolved.has_open_groups else completion
-        )
+        is_open = completion.presolved.has_open_groups
+        decided = dive(self._bounding, completion) if is_open else completion
         self._run(decided or completion, width, should_climb=has_rules or not decided)
         return True
 
