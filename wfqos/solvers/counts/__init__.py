@@ -17,7 +17,6 @@ import numpy as np
 
 from wfqos.arrays import Indices
 from wfqos.problem.dominance import undominated_services
-from wfqos.problem.model import CountRule
 from wfqos.solvers.climbing import climb_from_best, find_feasible, keep_climbing
 from wfqos.solvers.counts.nodes import Node, broken, children, loose, tightened
 from wfqos.solvers.counts.relaxation import Relaxation
@@ -34,27 +33,24 @@ _FEWEST_TO_CLIMB = 13
 _SHARE_TO_CLIMB, _CLIMBS = 0.25, 12
 
 
-def search_with_counts(
-    search: Search, solver: Solver, keeps: Callable[[CountRule], bool] = lambda _: False
-) -> None:
-    """Hands the solver models that have only the count rules which it `keeps` by itself."""
+def search_with_counts(search: Search, solver: Solver) -> None:
+    """Hands the solver models that have no count rules."""
     candidates = undominated_services(search.model)
     if (search.sizes > 1).sum() >= _FEWEST_TO_CLIMB:
         find_feasible(search, candidates)
         if search.is_slow:
             until = search.seconds + _SHARE_TO_CLIMB * search.seconds_left
             keep_climbing(search, candidates, lambda: search.seconds > until, _CLIMBS)
-    _BranchAndBound(search, solver, keeps).run(candidates)
+    _BranchAndBound(search, solver).run(candidates)
     if search.incumbent == -math.inf and not search.model.has_statistics:
         climb_from_best(search, candidates, _ROUNDS_FOR_MISS)
 
 
 class _BranchAndBound:
-    def __init__(self, search: Search, solver: Solver, keeps: Callable[[CountRule], bool]) -> None:
+    def __init__(self, search: Search, solver: Solver) -> None:
         self._search, self._solver = search, solver
-        rules = search.model.count_rules
-        self._rules = [rule for rule in rules if not keeps(rule)]
-        self._relaxed = replace(search.model, count_rules=tuple(filter(keeps, rules)))
+        self._rules = list(search.model.count_rules)
+        self._relaxed = replace(search.model, count_rules=())
         self._open: list[tuple[float, float, int, Node]] = []
         self._turn = count()
         # The highest bound of the nodes that are done with.
