@@ -24,6 +24,7 @@ from wfqos.solvers.result import OPTIMAL_GAP, OPTIMAL_GAP_ON_A_GRID, Progress
 Callback = Callable[[Progress], bool | None]
 
 _ROUNDING = 1e-14
+_TIE_WIDTH, _LEAST_TIE_WIDTH = 1e-10, 1e-200
 # The plain evaluator takes about as long for any batch up to this size.
 _CHEAP_BATCH = 200
 # Where figures are worked out binding by binding, the clock is read after so many.
@@ -65,6 +66,11 @@ def relative_gap(score: float, bound: float, objective: Objective) -> float:
     if score == bound or abs(bound - score) <= _ROUNDING * abs(objective.constant):
         return 0.0
     return (bound - score) / abs(score) if score else math.copysign(math.inf, bound)
+
+
+def tie_width(score: float, constant: float) -> float:
+    """How near a score a solver looks for optima to list. The evaluator decides which tie."""
+    return max(_TIE_WIDTH * (abs(constant) + abs(score)), _LEAST_TIE_WIDTH)
 
 
 class Search:

@@ -12,12 +12,10 @@ from wfqos.solvers.exact.presolve import InfeasibleError, Presolved
 from wfqos.solvers.exact.relaxation import LagrangianRelaxation
 from wfqos.solvers.exact.subproblem import Subproblem
 from wfqos.solvers.exact.tree import Tree
-from wfqos.solvers.search import Search
+from wfqos.solvers.search import Search, tie_width
 
 # Scores closer than this share count as equal.
 _SAME_SCORE = 1e-11
-# Ties are looked for somewhat further off, and the evaluator decides on them.
-_TIE_WIDTH, _LEAST_TIE_WIDTH = 1e-10, 1e-200
 
 
 class Bounding:
@@ -41,8 +39,7 @@ class Bounding:
     def tie_width(self) -> float:
         """A score so near the incumbent's may be a tie."""
         score = self._search.incumbent
-        size = abs(self._tree.constant) + (abs(score) if math.isfinite(score) else 0.0)
-        return max(_TIE_WIDTH * size, _LEAST_TIE_WIDTH)
+        return tie_width(score if math.isfinite(score) else 0.0, self._tree.constant)
 
     def relaxed(self, subproblem: Subproblem) -> LagrangianRelaxation | None:
         """None if presolving shows that no binding of the subproblem is feasible."""

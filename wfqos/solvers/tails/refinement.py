@@ -14,7 +14,7 @@ from wfqos.expressions.variables import Statistic, has_statistics
 from wfqos.problem.model import Model, PairRule
 from wfqos.solvers.exhaustive import with_dominated
 from wfqos.solvers.local import locally_best
-from wfqos.solvers.search import BestBinding, Search
+from wfqos.solvers.search import BestBinding, Search, tie_width
 from wfqos.solvers.tails.errors import TooManyClassesError, TooManyStatesError
 from wfqos.solvers.tails.grid import Grid
 from wfqos.solvers.tails.guide import Guide, guide_at, joined, widened
@@ -47,8 +47,8 @@ _CULPRITS, _NEAR_THE_END = 4, 0.008
 # While the gap is wider, the time is better spent on the bound than on bindings.
 _WIDE_GAP = 0.03
 _MORE_CANDIDATES, _SECONDS_TO_JUDGE = 8, 0.1
-# States so near the optimum may tie with it. So many are left to further searches.
-_TIE_WIDTH, _LEAST_WIDTH, _MOST_OPTIMA = 1e-10, 1e-200, 16
+# So many states that may tie with the optimum are left to further searches.
+_MOST_OPTIMA = 16
 # One stage's states may take this share of the memory. Its clusters take up to twice as much, and
 # two stages run at once.
 _MEMORY_SHARE = 1 / 6
@@ -191,7 +191,7 @@ class Refinement:
         """Lists the optima too, if each state that may hold one is a single binding."""
         search = self._search
         if search.wants_optima and search.incumbent > -math.inf:
-            cap = self._cap + _TIE_WIDTH * (abs(self._cap) + abs(self._constant)) + _LEAST_WIDTH
+            cap = self._cap + tie_width(self._cap, self._constant)
             found = sweep.best(self._objective, cap, _MOST_OPTIMA)
             if 0 < len(found.objective) < _MOST_OPTIMA and found.is_single.all():
                 for binding in found.bindings:
